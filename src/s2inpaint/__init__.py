@@ -1,0 +1,52 @@
+"""Fill gaps in images on the sphere with Haar framelets and plug-and-play networks.
+
+The names in ``__all__`` are the public API. They load on first use, so importing the
+package is quick. Submodules serve the book and may change between releases.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .admm import ADMM as ADMM
+    from .formats.equirect import inpaint_equirect as inpaint_equirect
+    from .formats.healpix import inpaint_healpix as inpaint_healpix
+    from .formats.latlon import inpaint_latlon as inpaint_latlon
+    from .framelets import decompose as decompose
+    from .framelets import reconstruct as reconstruct
+    from .grid import Grid as Grid
+    from .methods import inpaint as inpaint
+    from .metrics import psnr as psnr
+    from .metrics import ssim as ssim
+    from .sampling import render as render
+    from .sampling import sample as sample
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "ADMM": "admm",
+    "Grid": "grid",
+    "decompose": "framelets",
+    "inpaint": "methods",
+    "inpaint_equirect": "formats.equirect",
+    "inpaint_healpix": "formats.healpix",
+    "inpaint_latlon": "formats.latlon",
+    "psnr": "metrics",
+    "reconstruct": "framelets",
+    "render": "sampling",
+    "sample": "sampling",
+    "ssim": "metrics",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,158 @@
+"""Plug-and-play ADMM (sections 3.2 and 3.3 of the paper)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from .framelets import Coefficients, decompose, reconstruct
+from .grid import Array
+
+#: Takes a signal and a noise level, and returns a signal of the same shape.
+Denoiser = Callable[[Array, float], ArrayLike]
+
+
+class Residuals(NamedTuple):
+    """Norms after one iteration, each divided by the root of the number of cells."""
+
+    framelet: float  #: ``y - F x``
+    denoiser: float  #: ``z - x``
+    change: float  #: ``x`` minus the ``x`` before
+
+
+class ADMM:
+    r"""Solve the paper's model, given the observed cells of a signal :math:`g`:
+
+    .. math::
+        \min_x \|\mathcal F x\|_1 + \lambda \Phi(x)
+        \quad \text{subject to } x = g \text{ on the observed cells.}
+
+    With the splitting :math:`y = \mathcal F x` and :math:`z = x`, an iteration is
+
+    .. math::
+        y &\leftarrow \operatorname{shrink}(\mathcal F x - \Lambda_1/\beta_1,\ 1/\beta_1) \\
+        z &\leftarrow \operatorname{denoiser}(x - \Lambda_2/\beta_2,\ \sqrt{\lambda/\beta_2}) \\
+        x &\leftarrow \frac{\mathcal F^*(\beta_1 y + \Lambda_1) + \beta_2 z + \Lambda_2}
+            {\beta_1 + \beta_2} \quad \text{on the missing cells} \\
+        \Lambda_1 &\leftarrow \Lambda_1 + \beta_1 (y - \mathcal F x), \qquad
+        \Lambda_2 \leftarrow \Lambda_2 + \beta_2 (z - x).
+
+    The norm covers the details only: the low-pass band is not shrunk. The parameters are
+    in the units of ``g``, and the defaults suit grey levels from 0 to 255.
+
+    Args:
+        g: One channel, shape ``(faces, n, n)``. Its values at missing cells are ignored.
+        missing: True where data is lost, with the shape of ``g``.
+        denoiser: Any callable ``(signal, sigma) -> signal`` on NumPy arrays, standing in
+            for the proximal map of :math:`\sigma^2 \Phi`. None drops :math:`\Phi`.
+        lam: :math:`\lambda`.
+        beta1: :math:`\beta_1`. Zero drops the framelet term.
+        beta2: :math:`\beta_2`.
+        depth: Levels of the framelet transform.
+        start: The first guess at missing cells. By default, the mean of the observed ones.
+
+    Attributes:
+        x: The current estimate.
+        history: The :class:`Residuals` of each iteration so far.
+    """
+
+    def __init__(
+        self,
+        g: ArrayLike,
+        missing: ArrayLike,
+        denoiser: Denoiser | None = None,
+        *,
+        lam: float = 1.0,
+        beta1: float = 0.1,
+        beta2: float = 5.0,
+        depth: int = 1,
+        start: ArrayLike | None = None,
+    ) -> None:
+        g, self.missing = np.asarray(g), np.asarray(missing, dtype=bool)
+        if g.ndim != 3 or self.missing.shape != g.shape:
+            raise ValueError(
+                "expected g and missing of one shape (faces, n, n), "
+                f"got {g.shape} and {self.missing.shape}"
+            )
+        if not (lam >= 0 and beta1 >= 0 and beta2 > 0) or (denoiser is None and beta1 == 0):
+            raise ValueError(
+                "expected lam >= 0, beta2 > 0 and beta1 >= 0 (above 0 with no denoiser), "
+                f"got lam={lam}, beta1={beta1}, beta2={beta2}"
+            )
+        if start is None and self.missing.all():
+            raise ValueError("expected at least one observed cell, got none")
+        start = g[~self.missing].mean() if start is None else start
+        if np.shape(start) not in ((), g.shape):
+            raise ValueError(f"expected a start of shape {g.shape}, got {np.shape(start)}")
+        dtype = np.float32 if g.dtype == np.float32 else np.float64
+        self.x = np.where(self.missing, start, g).astype(dtype)
+        if not np.isfinite(self.x).all():
+            raise ValueError("expected finite values in the observed cells and in the start")
+        self.denoiser, self.lam, self.depth = denoiser, float(lam), depth
+        self.beta1, self.beta2 = float(beta1), 0.0 if denoiser is None else float(beta2)
+        low, details = decompose(torch.from_numpy(self.x), depth)
+        self._shapes = [band.shape for band in (low, *details)]
+        self._Fx = self._F(self.x)
+        self._Lambda1, self._Lambda2 = np.zeros_like(self._Fx), np.zeros_like(self.x)
+        self.history: list[Residuals] = []
+
+    def solve(self, iterations: int) -> Array:
+        """Run this many more iterations, and return the estimate."""
+        for _ in range(iterations):
+            self.step()
+        return self.x
+
+    @np.errstate(over="ignore", invalid="ignore")  # reported below, with the cause
+    def step(self) -> None:
+        """One iteration."""
+        beta1, beta2, before = self.beta1, self.beta2, self.x
+        y = self._shrink(self._Fx - self._Lambda1 / beta1, 1 / beta1) if beta1 else self._Fx
+        z = self._denoise(before - self._Lambda2 / beta2) if beta2 else before
+        free = self._F_adjoint(beta1 * y + self._Lambda1) + beta2 * z + self._Lambda2
+        self.x = np.where(self.missing, free / (beta1 + beta2), before)
+        self._Fx = self._F(self.x)
+        gap1, gap2 = y - self._Fx, z - self.x
+        self._ascend(gap1, gap2)
+
+        gaps = (gap1 if beta1 else 0), (gap2 if beta2 else 0), self.x - before
+        sizes = [float(np.sqrt(np.square(gap).sum() / before.size)) for gap in gaps]
+        self.history.append(Residuals(*sizes))
+        if not np.isfinite(sizes).all():
+            raise FloatingPointError(
+                f"ADMM diverged at iteration {len(self.history)}: the residuals overflowed. "
+                "The denoiser may amplify its input; try a larger beta2."
+            )
+
+    def _shrink(self, c: Array, threshold: float) -> Array:
+        y, low = c - np.clip(c, -threshold, threshold), self._shapes[0].numel()
+        y[:low] = c[:low]
+        return y
+
+    def _ascend(self, gap1: Array, gap2: Array) -> None:
+        self._Lambda1 += self.beta1 * gap1
+        self._Lambda2 += self.beta2 * gap2
+
+    def _denoise(self, v: Array) -> Array:
+        assert self.denoiser is not None
+        z = np.asarray(self.denoiser(v, (self.lam / self.beta2) ** 0.5), dtype=v.dtype)
+        if z.shape != v.shape:
+            raise ValueError(f"expected the denoiser to return shape {v.shape}, got {z.shape}")
+        if not np.isfinite(z).all():
+            raise FloatingPointError(
+                f"the denoiser returned NaN or infinity at iteration {len(self.history) + 1}"
+            )
+        return z
+
+    def _F(self, x: Array) -> Array:
+        """All coefficients as one vector, with the low-pass band first."""
+        low, details = decompose(torch.from_numpy(x), self.depth)
+        return torch.cat([band.flatten() for band in (low, *details)]).numpy()
+
+    def _F_adjoint(self, c: Array) -> Array:
+        parts = torch.from_numpy(c).split([shape.numel() for shape in self._shapes])
+        low, *details = (part.view(shape) for part, shape in zip(parts, self._shapes, strict=True))
+        return reconstruct(Coefficients(low, tuple(details))).numpy()

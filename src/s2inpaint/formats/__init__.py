@@ -1,0 +1,1 @@
+"""People's own data: panoramas, HEALPix maps and latitude-longitude fields."""

@@ -1,0 +1,111 @@
+"""The six methods behind one call."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import halos, solvers, weights
+from .adaptation import Plane, adapted
+from .gaps import Gaps, find_gaps, like
+from .grid import Array, level_of
+from .holes import coarse_to_fine
+from .options import DEFAULT, Options
+from .sampling import cast_like
+from .scaling import Scale
+
+_CHUNK = 1 << 20  # cells converted at once, which bounds float64 temporaries
+
+
+def inpaint(
+    x: ArrayLike,
+    missing: ArrayLike | None = None,
+    method: str = DEFAULT,
+    adapt: bool = False,
+    *,
+    device: str = "cpu",
+    progress: bool = False,
+) -> Array:
+    """Fill the missing cells of a signal on the cubed sphere.
+
+    Args:
+        x: Shape ``(6, n, n)`` or ``(6, n, n, C)``, in any units. It is not changed.
+        missing: True where data is lost, with the shape of ``x``, with or without
+            channels. By default, the NaN cells. NaN cells outside it stay NaN.
+        method: ``"double-pnp"``, ``"double"``, ``"haarnet-pnp"`` or ``"haarnet"`` (the
+            paper's four), ``"framelet"`` (the sparsity term alone) or ``"biharmonic"``
+            (scikit-image, face by face).
+        adapt: First fine-tune a copy of the network on the observed cells. It is slower,
+            and pays on pictures with repeated texture.
+        device: Where the network runs: ``"cpu"``, ``"cuda"`` or ``"mps"``.
+        progress: Show progress bars during long work.
+
+    Returns:
+        An array of the same shape and dtype. Observed values come back bit for bit, and
+        filled ones stay within the observed range of their channel.
+    """
+    options = Options(method, adapt, device, progress)
+    level_of(np.asarray(x))
+    gaps = find_gaps(x, missing, -1 if np.ndim(x) == 4 else None)
+    return like(x, fill_faces(gaps, halos.cube, options), gaps.wanted)
+
+
+def fill_faces(gaps: Gaps, rule: halos.Rule, options: Options) -> Array:
+    """Fill data shaped ``(faces, H, W[, C])`` on the grid that ``rule`` describes."""
+    result = np.array(gaps.values, order="C")
+    out, unknown, wanted = (
+        a.reshape(*a.shape[:3], -1) for a in (result, gaps.unknown, gaps.wanted)
+    )
+    channels = [c for c in range(out.shape[3]) if wanted[..., c].any()]
+    for c in channels:
+        if unknown[..., c].all():
+            where = f" in channel {c}" if out.shape[3] > 1 else ""
+            raise ValueError(f"expected at least one observed value{where}, but all are missing")
+    if options.method == "biharmonic":
+        for c in channels:
+            filled = solvers.with_biharmonic(out[..., c], unknown[..., c], rule)
+            out[..., c][wanted[..., c]] = cast_like(filled[wanted[..., c]], out.dtype)
+    elif channels:
+        scales = {c: Scale(out[..., c][~unknown[..., c]]) for c in channels}
+
+        def plane(c: int) -> Plane:
+            return to_levels(out[..., c], unknown[..., c], scales[c]), unknown[..., c].copy()
+
+        fill = _solver(options, rule, lambda: [plane(c) for c in channels])
+        for c in channels:
+            levels = coarse_to_fine(fill, *plane(c), rule)
+            for part in _chunks(levels.shape):
+                here = wanted[..., c][part]
+                out[..., c][part][here] = cast_like(
+                    scales[c].backward(levels[part][here]), out.dtype
+                )
+    return result
+
+
+def to_levels(values: Array, unknown: Array, scale: Scale) -> Array:
+    """One channel in float32 grey levels, with zero at the unknown cells."""
+    levels = np.zeros(values.shape, np.float32)
+    for part in _chunks(values.shape):
+        known = ~unknown[part]
+        levels[part][known] = scale.forward(values[part][known])
+    return levels
+
+
+def _chunks(shape: tuple[int, ...]) -> list[tuple[int, slice]]:
+    rows = max(1, _CHUNK // shape[2])
+    return [(f, slice(r, r + rows)) for f in range(shape[0]) for r in range(0, shape[1], rows)]
+
+
+def _solver(
+    options: Options, rule: halos.Rule, planes: Callable[[], list[Plane]]
+) -> Callable[[Array, Array], Array]:
+    if options.network is None:
+        return partial(solvers.with_framelets, rule=rule)
+    network = weights.shipped(options.network, options.device)
+    if options.adapt:
+        network = adapted(network, planes(), progress=options.progress)
+    p = solvers.PLUG_AND_PLAY if options.method.endswith("-pnp") else solvers.ONE_PASS
+    return partial(solvers.with_network, rule=rule, network=network, p=p, progress=options.progress)

@@ -1,0 +1,194 @@
+"""S2HaarNet and Double-S2HaarNet (section 3.1 and Figure 3 of the paper).
+
+A stage is an encoder and a decoder joined by concatenated skips, in which the framelet
+decomposition is the only way down and the reconstruction the only way up. S2HaarNet is
+one stage. Double-S2HaarNet feeds a second stage the input and the first one's output.
+
+Tensors are ``(batch, 1, H, W)`` pieces of faces with a halo of their neighbours' cells.
+Values are grey levels, and colour goes channel by channel. A stage sees only differences
+between neighbours, divided by the local contrast, so brightness and units hardly matter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional as F
+
+from .framelets import P
+
+WIDTHS = (16, 48, 64)
+BLOCKS = (1, 1, 2)
+
+
+def _blur(x: Tensor) -> Tensor:
+    """The 3 by 3 binomial filter, with zeros outside."""
+    x = F.pad(x, (1, 1, 1, 1))
+    x = x[..., 1:] + x[..., :-1]
+    x = x[..., 1:] + x[..., :-1]
+    x = x[..., 1:, :] + x[..., :-1, :]
+    return (x[..., 1:, :] + x[..., :-1, :]) / 16
+
+
+def rough_fill(x: Tensor, known: Tensor) -> Tensor:
+    """Fill unknown cells with local means of known ones, taken wider where those are few."""
+
+    def spread(sums: Tensor) -> Tensor:
+        if max(sums.shape[-2:]) == 1:
+            return sums[:, :1] / sums[:, 1:].clamp_min(1e-12)
+        wider = spread(F.avg_pool2d(sums, 2, ceil_mode=True, divisor_override=4))
+        wider = F.interpolate(wider, scale_factor=2, mode="bilinear")
+        total, weight = _blur(sums).chunk(2, dim=1)
+        return (total + 0.02 * wider[..., : sums.shape[-2], : sums.shape[-1]]) / (weight + 0.02)
+
+    return torch.where(known > 0, x, spread(torch.cat([torch.where(known > 0, x, 0), known], 1)))
+
+
+def _contrast(x: Tensor) -> Tensor:
+    """The mean step between neighbouring cells, over about 12 by 12 cells."""
+    padded = F.pad(x, (0, 1, 0, 1), mode="replicate")
+    step = F.avg_pool2d((padded[..., 1:, :-1] - x).abs() + (padded[..., :-1, 1:] - x).abs(), 4)
+    return F.interpolate(
+        _blur(step) / _blur(torch.ones_like(step)), scale_factor=4, mode="bilinear"
+    )
+
+
+def _differences(x: Tensor) -> Tensor:
+    """Each cell's eight neighbours minus the cell, as channels."""
+    (h, w), padded = x.shape[-2:], F.pad(x, (1, 1, 1, 1), mode="replicate")
+    offsets = [(i, j) for i in range(3) for j in range(3) if (i, j) != (1, 1)]
+    return torch.cat([padded[..., i : i + h, j : j + w] for i, j in offsets], dim=1) - x
+
+
+class Down(nn.Module):
+    """Framelet decomposition of each channel, then a learned mix of the seven bands.
+
+    Both are linear, so they run as one 2 by 2 convolution of stride 2.
+    """
+
+    def __init__(self, fine: int, coarse: int) -> None:
+        super().__init__()
+        self.mix = nn.Parameter(torch.randn(coarse, fine, 7) / (4 * fine) ** 0.5)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return F.conv2d(x, (self.mix @ x.new_tensor(P)).unflatten(-1, (2, 2)), stride=2)
+
+
+class Up(nn.Module):
+    """A learned mix into seven bands a channel, then framelet reconstruction."""
+
+    def __init__(self, coarse: int, fine: int) -> None:
+        super().__init__()
+        self.mix = nn.Parameter(torch.randn(coarse, fine, 7) / coarse**0.5)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return F.conv_transpose2d(x, (self.mix @ x.new_tensor(P)).unflatten(-1, (2, 2)), stride=2)
+
+
+class Residual(nn.Module):
+    """Two 3 by 3 convolutions, added to their input."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.first = nn.Conv2d(width, width, 3, padding=1)
+        self.second = nn.Conv2d(width, width, 3, padding=1, bias=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.second(self.first(x).relu_()).add_(x)
+
+
+class Stage(nn.Module):
+    """One encoder and decoder over three levels, from features to a correction."""
+
+    def __init__(self, inputs: int, widths: Sequence[int], blocks: Sequence[int]) -> None:
+        super().__init__()
+
+        def run(level: int) -> nn.Sequential:
+            return nn.Sequential(*(Residual(widths[level]) for _ in range(blocks[level])))
+
+        self.head = nn.Conv2d(inputs, widths[0], 3, padding=1)
+        self.encoders = nn.ModuleList(run(k) for k in (0, 1))
+        self.downs = nn.ModuleList(Down(widths[k], widths[k + 1]) for k in (0, 1))
+        self.bottom = run(2)
+        self.ups = nn.ModuleList(Up(widths[k + 1], widths[k]) for k in (0, 1))
+        self.joins = nn.ModuleList(nn.Conv2d(2 * widths[k], widths[k], 1) for k in (0, 1))
+        self.decoders = nn.ModuleList(run(k) for k in (0, 1))
+        self.tail = nn.Conv2d(widths[0], 1, 3, padding=1, bias=False)
+        nn.init.zeros_(self.tail.weight)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x, skips = self.head(x.contiguous(memory_format=torch.channels_last)).relu_(), []
+        for k in (0, 1):
+            skips.append(self.encoders[k](x))
+            x = self.downs[k](skips[k])
+        x = self.bottom(x)
+        for k in (1, 0):
+            x = self.decoders[k](self.joins[k](torch.cat([self.ups[k](x), skips[k]], dim=1)))
+        return self.tail(x)
+
+
+class HaarNet(nn.Module):
+    """S2HaarNet (``stages=1``) or Double-S2HaarNet (``stages=2``).
+
+    Args:
+        stages: 1 or 2.
+        widths: Channels at the three levels, finest first.
+        blocks: Residual blocks at each level, on the way down and again on the way up.
+    """
+
+    def __init__(
+        self, stages: int, widths: Sequence[int] = WIDTHS, blocks: Sequence[int] = BLOCKS
+    ) -> None:
+        super().__init__()
+        if stages not in (1, 2):
+            raise ValueError(f"expected 1 or 2 stages, got {stages!r}")
+        self.widths, self.blocks = tuple(widths), tuple(blocks)
+        self.stages = nn.ModuleList(Stage(n, widths, blocks) for n in (11, 20)[:stages])
+        self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+
+    def forward(
+        self, x: Tensor, known: Tensor, sigma: Tensor | float | None = None
+    ) -> list[Tensor]:
+        """Each stage's estimate of the clean signal.
+
+        Args:
+            x: The signal, with sides divisible by 4.
+            known: 1 where ``x`` is exact, 0 elsewhere.
+            sigma: None for a first pass, which ignores ``x`` at unknown cells. Otherwise
+                ``x`` holds an estimate there, with noise of this standard deviation.
+        """
+        if sigma is None:
+            x = rough_fill(x, known)
+        contrast = _contrast(x)
+        unit = 1 / (contrast + 0.05)
+        noise = (unit * (0 if sigma is None else sigma)).clamp_max(2)
+        features = [_differences(x) * unit, known, noise, torch.full_like(x, sigma is None)]
+        estimates = [x + contrast * self.stages[0](torch.cat(features, dim=1))]
+        if len(self.stages) == 2:
+            first = torch.where(known > 0, x, estimates[0])
+            features += [_differences(first) * unit, (first - x) * unit]
+            estimates.append(first + contrast * self.stages[1](torch.cat(features, dim=1)))
+        return estimates
+
+    def estimate(
+        self, x: Tensor, known: Tensor, sigma: float | None = None, view: int = 0
+    ) -> Tensor:
+        """The last stage's estimate, made in one of 16 mirrored and shifted views.
+
+        The Haar transform changes with a shift, so the views err in different ways. Each
+        plug-and-play iteration takes a new one.
+        """
+        axes = [[], [-2, -1], [-1], [-2]][view % 4]
+        shift = [0, 1, 2, 3][(view + view // 4) % 4]
+        (h, w), border = x.shape[-2:], (shift, -shift % 4) * 2
+        x, known = F.pad(x.flip(axes), border, mode="replicate"), F.pad(known.flip(axes), border)
+        return self(x, known, sigma)[-1][..., shift : shift + h, shift : shift + w].flip(axes)
+
+    def first_stage(self) -> HaarNet:
+        """The S2HaarNet inside this network. It shares its parameters."""
+        with torch.random.fork_rng(devices=[]):
+            network = HaarNet(1, self.widths, self.blocks)
+        network.stages = nn.ModuleList([self.stages[0]])
+        return network

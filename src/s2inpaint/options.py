@@ -1,0 +1,33 @@
+"""The options that every way of filling takes. This module loads nothing heavy."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+METHODS = ("haarnet", "haarnet-pnp", "double", "double-pnp", "framelet", "biharmonic")
+DEFAULT = "double-pnp"
+
+
+@dataclass(frozen=True)
+class Options:
+    """See :func:`s2inpaint.inpaint`."""
+
+    method: str = DEFAULT
+    adapt: bool = False
+    device: str = "cpu"
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise ValueError(f"expected a method from {', '.join(METHODS)}, got {self.method!r}")
+        if self.adapt and self.network is None:
+            raise ValueError(f"adapt expects a method with a network, got {self.method!r}")
+        if self.device != "cpu":
+            from ._devices import check_device
+
+            check_device(self.device)
+
+    @property
+    def network(self) -> str | None:
+        """The name of the method's weights, if it has any."""
+        return self.method.removesuffix("-pnp") if self.method in METHODS[:4] else None

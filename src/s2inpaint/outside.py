@@ -1,0 +1,117 @@
+"""Outside data: found in ``S2INPAINT_DATA`` or the cache, or downloaded and checked."""
+
+from __future__ import annotations
+
+import csv
+import os
+import sys
+import tarfile
+import tempfile
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import pooch
+import requests
+
+TIMEOUT = 5.0  # seconds of silence after which a download is given up
+_CALTECH_ARCHIVE = "caltech101/caltech-101.zip"
+_CALTECH_FOLDER = "caltech101/101_ObjectCategories"
+
+
+class DataUnavailable(OSError):
+    """Outside data is not on this machine and could not be downloaded."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """One row of the registry."""
+
+    file: str
+    url: str
+    checksum: str
+    licence: str
+
+
+def project_data() -> Path:
+    """The project's ``data`` folder: inside the package in a wheel, at the root in a clone."""
+    package = Path(__file__).resolve().parent
+    return package / "_data" if (package / "_data").is_dir() else package.parents[1] / "data"
+
+
+def registry() -> dict[str, Source]:
+    with (project_data() / "registry.csv").open(encoding="utf-8", newline="") as file:
+        return {row["file"]: Source(**row) for row in csv.DictReader(file)}
+
+
+def names(group: str) -> list[str]:
+    """The registered files in a folder such as ``panoramas/test``, or the one file named."""
+    group = group.rstrip("/")
+    found = [name for name in registry() if name == group or name.startswith(group + "/")]
+    if not found:
+        groups = sorted({name.rpartition("/")[0] for name in registry()})
+        raise ValueError(f"expected a data set from {', '.join(groups)}, got {group!r}")
+    return found
+
+
+def cache() -> Path:
+    return Path(os.environ.get("S2INPAINT_CACHE") or pooch.os_cache("s2inpaint"))
+
+
+def find(name: str) -> Path | None:
+    """Where a file already is on this machine, if anywhere. Its checksum is not read."""
+    name = _CALTECH_FOLDER if name == _CALTECH_ARCHIVE else name
+    given = os.environ.get("S2INPAINT_DATA")
+    folders = [Path(given).expanduser(), cache()] if given else [cache()]
+    return next((folder / name for folder in folders if (folder / name).exists()), None)
+
+
+def fetch(name: str) -> Path:
+    """The path of a registered file, or of the unpacked folder for Caltech101."""
+    source, path = registry()[name], find(name)
+    if name == _CALTECH_ARCHIVE:
+        return path or _unpack_caltech(_download(source))
+    if path is not None:
+        algorithm, _, expected = source.checksum.partition(":")
+        if pooch.file_hash(str(path), algorithm) == expected:
+            return path
+        if path != cache() / name:
+            raise ValueError(f"{path} does not match its checksum: replace it or delete it")
+    return _download(source)
+
+
+def caltech101() -> Path:
+    """The folder of Caltech101's classes."""
+    return fetch(_CALTECH_ARCHIVE)
+
+
+def _download(source: Source) -> Path:
+    group = source.file.rpartition("/")[0]
+    advice = f"Run `s2inpaint data {group}` online, or set S2INPAINT_DATA to a folder that has it."
+    if os.environ.get("S2INPAINT_OFFLINE", "").lower() not in ("", "0", "false", "no"):
+        raise DataUnavailable(f"{source.file} is not here and S2INPAINT_OFFLINE is set. {advice}")
+    pooch.get_logger().setLevel("WARNING")
+    target = cache() / source.file
+    downloader = pooch.HTTPDownloader(timeout=TIMEOUT, progressbar=sys.stderr.isatty())
+    try:
+        pooch.retrieve(source.url, source.checksum, target.name, target.parent, None, downloader)
+    except requests.HTTPError as error:
+        cause = f"the server answered {getattr(error.response, 'status_code', 'with an error')}"
+    except requests.RequestException:
+        cause = "the server could not be reached, or stopped answering"
+    except ValueError:
+        cause = "what arrived does not match its checksum"
+    else:
+        return target
+    raise DataUnavailable(f"{source.file} could not be downloaded: {cause}. {advice}")
+
+
+def _unpack_caltech(archive: Path) -> Path:
+    target = cache() / _CALTECH_FOLDER
+    with zipfile.ZipFile(archive) as outer, tempfile.TemporaryDirectory(dir=archive.parent) as tmp:
+        inner = next(n for n in outer.namelist() if Path(n).name == f"{target.name}.tar.gz")
+        with outer.open(inner) as stream, tarfile.open(fileobj=stream, mode="r|gz") as tar:
+            tar.extractall(tmp, filter="data")
+        (Path(tmp) / target.name).rename(target)
+    archive.unlink()
+    return target

@@ -1,0 +1,1 @@
+"""The replication: data sets, experiments, stored results and their verification."""

@@ -1,0 +1,130 @@
+"""From equirectangular images to the partition and back.
+
+An equirectangular image has north in row 0 and longitude -180 degrees at its left edge.
+Pixel centres lie at half-integers.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .grid import Array, Grid, direction_of, level_of, locate, to_direction, to_lonlat
+
+METHODS = ("nearest", "bilinear", "area")
+_BLOCK = 1 << 18  # points handled at once, which bounds the memory of temporaries
+
+
+def cast_like(values: Array, dtype: np.dtype) -> Array:
+    """Floats to ``dtype``, clipped to its range, and rounded if it holds whole numbers."""
+    if dtype.kind == "f":
+        return np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype)
+    if dtype.kind == "b":
+        return values >= 0.5
+    info = np.iinfo(dtype)
+    top = float(info.max) if dtype.itemsize < 8 else np.nextafter(float(info.max), 0)
+    return np.clip(np.rint(values, dtype=np.float64), info.min, top).astype(dtype)
+
+
+def read_map(image: Array, lon: Array, lat: Array, method: str) -> Array:
+    """Values of an equirectangular image at given points, by nearest pixel or bilinearly."""
+    height, width = image.shape[:2]
+    row, col = (90 - lat) / 180 * height, (lon + 180) / 360 * width
+    if method == "nearest":
+        return image[np.minimum(row.astype(int), height - 1), col.astype(int) % width]
+    row, col = row - 0.5, col - 0.5
+    top, total = np.floor(row).astype(int), np.zeros(())
+    for r in (top, top + 1):
+        # The row beyond a pole is the last row again, half a turn away.
+        turned = col + np.where((r < 0) | (r >= height), width / 2, 0)
+        left = np.floor(turned).astype(int)
+        for c in (left, left + 1):
+            weight = (1 - np.abs(row - r)) * (1 - np.abs(turned - c))
+            total = total + _weigh(image[np.clip(r, 0, height - 1), c % width], weight)
+    return total
+
+
+def _weigh(values: Array, weight: Array) -> Array:
+    return values * (weight[..., None] if values.ndim > weight.ndim else weight)
+
+
+def sample(image: ArrayLike, level: int, method: str = "nearest") -> Array:
+    """Put an equirectangular image on the sphere.
+
+    Args:
+        image: Shape ``(H, W)`` or ``(H, W, C)``. It is taken to cover the whole sphere.
+        level: The level of the partition, from 0 to 11.
+        method: ``"nearest"`` takes the pixel under each cell's centre, as the paper's
+            tables do. ``"bilinear"`` interpolates there. ``"area"`` averages over the cell.
+
+    Returns:
+        Shape ``(6, n, n[, C])`` with ``n = 2**level``, in the image's dtype.
+    """
+    image, n = np.asarray(image), Grid(level).n
+    if image.ndim not in (2, 3) or image.size == 0 or image.dtype.kind not in "biuf":
+        raise ValueError(
+            "expected an image of real numbers shaped (height, width[, channels]), "
+            f"got shape {image.shape} of {image.dtype}"
+        )
+    if method not in METHODS:
+        raise ValueError(f"expected a sampling method from {', '.join(METHODS)}, got {method!r}")
+    # The area mean uses k by k equal-area points in each cell, at least one to a pixel.
+    pixels = max(image.shape[0] / 2, image.shape[1] / 4)
+    k = max(2, int(np.ceil(1.5 * pixels / n))) if method == "area" else 1
+    x = np.empty((6, n, n, *image.shape[2:]), image.dtype)
+    steps, band = np.arange(n * k), max(1, _BLOCK // (n * k * k))
+    for face in range(6):
+        for top in range(0, n, band):
+            points = direction_of(face, steps[top * k : (top + band) * k, None], steps, n * k)
+            values = read_map(image, *to_lonlat(points), method)
+            if k > 1:
+                values = values.reshape(-1, k, n, k, *image.shape[2:]).mean(axis=(1, 3))
+            x[face, top : top + band] = (
+                values if method == "nearest" else cast_like(values, x.dtype)
+            )
+    return x
+
+
+def _read_cells(x: Array, face: Array, row: Array, col: Array, across: bool = True) -> Array:
+    """Bilinear interpolation; a corner beyond a face's border is read on the next face."""
+    n, total = x.shape[1], np.zeros(())
+    top, left = np.floor(row).astype(int), np.floor(col).astype(int)
+    for r, c in ((top, left), (top, left + 1), (top + 1, left), (top + 1, left + 1)):
+        values = x[face, np.clip(r, 0, n - 1), np.clip(c, 0, n - 1)].astype(np.float64)
+        beyond = (r < 0) | (r >= n) | (c < 0) | (c >= n)
+        for f in np.unique(face[beyond]) if across and n >= 4 else ():
+            here = beyond & (face == f)
+            values[here] = _read_cells(x, *locate(direction_of(f, r[here], c[here], n), n), False)
+        total = total + _weigh(values, (1 - np.abs(row - r)) * (1 - np.abs(col - c)))
+    return total
+
+
+def render(x: ArrayLike, height: int, method: str = "bilinear") -> Array:
+    """Draw a spherical signal as an equirectangular image.
+
+    Args:
+        x: Shape ``(6, n, n[, C])``.
+        height: Rows of the image. It has twice as many columns.
+        method: ``"bilinear"``, or ``"nearest"`` to show the cells themselves.
+
+    Returns:
+        Shape ``(height, 2 * height[, C])``, in the signal's dtype.
+    """
+    x = np.asarray(x)
+    n = 1 << level_of(x)
+    if not isinstance(height, int | np.integer) or height < 1:
+        raise ValueError(f"expected a whole height of 1 or more, got {height!r}")
+    if method not in METHODS[:2]:
+        raise ValueError(f"expected the method nearest or bilinear, got {method!r}")
+    lat = 90 - (np.arange(height) + 0.5) * 180 / height
+    lon = (np.arange(2 * height) + 0.5) * 180 / height - 180
+    image = np.empty((height, 2 * height, *x.shape[3:]), x.dtype)
+    band = max(1, _BLOCK // (2 * height))
+    for top in range(0, height, band):
+        face, row, col = locate(to_direction(lon, lat[top : top + band, None]), n)
+        if method == "nearest":
+            row, col = (np.clip(np.rint(p), 0, n - 1).astype(int) for p in (row, col))
+            image[top : top + band] = x[face, row, col]
+        else:
+            image[top : top + band] = cast_like(_read_cells(x, face, row, col), x.dtype)
+    return image

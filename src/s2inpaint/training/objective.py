@@ -1,0 +1,79 @@
+"""The loss of one training step, and the validation score."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..grid import Array
+from ..networks import HaarNet
+from .patches import draw_mask, draw_patch, sphere_patch
+from .recipes import Recipe
+
+RATIOS = (0.5, 0.8, 0.9, 0.95)
+
+
+def _stack(arrays: Sequence[Array], network: HaarNet) -> Tensor:
+    device = next(network.parameters()).device
+    return torch.tensor(np.stack(arrays)[:, None], dtype=torch.float32, device=device)
+
+
+def _log_error(error: Tensor) -> Tensor:
+    """Minus PSNR up to constants, with a floor of 3 grey levels so flat patches do not rule."""
+    return (error.mean(dim=(1, 2, 3)) + 9).log().mean()
+
+
+def step_loss(
+    network: HaarNet,
+    forward: Callable[..., list[Tensor]],
+    recipe: Recipe,
+    photos: Sequence[Array],
+    step: int,
+    share: range,
+) -> Tensor:
+    """The loss, at every stage, on the patches numbered ``share`` of a step's batch.
+
+    A patch depends only on the seed, the step and its number. A resumed run, and a run
+    split over processes, therefore see the same patches as an unbroken single one.
+    """
+    size, plan = recipe.patch, np.random.default_rng([recipe.seed, step, 0])
+    streams = [np.random.default_rng([recipe.seed, step, 1 + k]) for k in share]
+    clean = _stack([draw_patch(rng, photos, size, recipe.fields) for rng in streams], network)
+    known = 1 - _stack([draw_mask(rng, size, recipe.holes) for rng in streams], network)
+    level = _stack([rng.random((1, 1)) for rng in streams], network)
+    noise = _stack([rng.standard_normal((size, size)) for rng in streams], network)
+    task, x, sigma = plan.random(), clean, None
+    if task < recipe.gaussian:
+        known, sigma = torch.zeros_like(known), 50 * level**2
+        x = clean + sigma * noise
+    elif task < recipe.gaussian + recipe.refining and step >= recipe.steps / 5:
+        earlier = network.first_stage() if plan.random() < 0.2 else network
+        with torch.no_grad():
+            for k, view in enumerate(plan.choice(range(1, 16), plan.choice([1, 1, 1, 2, 2, 3]))):
+                estimate = earlier.estimate(x, known, 0.5 if k else None, int(view))
+                x = torch.where(known > 0, clean, estimate)
+        sigma = 1.2 * level
+        x = x + (1 - known) * sigma * noise * (plan.random() < 0.3)
+    # Observed cells are put back afterwards, so errors there count for less.
+    weight = 1 - 0.75 * known
+    *first, last = (_log_error(weight * (e - clean) ** 2) for e in forward(x, known, sigma))
+    return last + 0.3 * sum(first)
+
+
+@torch.no_grad()
+def validate(network: HaarNet, photos: Sequence[Array]) -> dict[str, float]:
+    """One-pass PSNR by missing ratio, pooled over a fixed patch from each photo."""
+    rng, scores = np.random.default_rng(0), {}
+    for k, ratio in enumerate(RATIOS):
+        chosen, errors = photos[k :: len(RATIOS)] or photos, []
+        for start in range(0, len(chosen), 16):
+            patches = [sphere_patch(rng, p, 48, (512, 512)) for p in chosen[start : start + 16]]
+            clean = _stack(patches, network)
+            known = _stack([rng.random((48, 48)) > ratio for _ in patches], network)
+            error = (1 - known) * (network(clean, known)[-1] - clean)
+            errors.append(error[..., 4:-4, 4:-4] ** 2)
+        scores[str(ratio)] = round(float(10 * torch.log10(255**2 / torch.cat(errors).mean())), 3)
+    return scores

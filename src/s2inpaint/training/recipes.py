@@ -1,0 +1,72 @@
+"""Named training recipes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """Everything that decides a training run.
+
+    Attributes:
+        name: What the recipe is called.
+        steps: Optimiser steps.
+        batch: Patches in a step, over all processes.
+        rate: The highest learning rate.
+        weight_decay: Decoupled for Muon, added to the gradient for Adam.
+        optimiser: ``"muon"`` (with Adam for biases and the last layer) or ``"adam"``.
+        epoch: If set, the rate falls by 0.9 after each epoch of this many steps. If not,
+            it warms up, holds, and falls linearly to zero over the last 60% of the run.
+        stages: 1 for S2HaarNet, 2 for Double-S2HaarNet.
+        widths: Channels at each level.
+        blocks: Residual blocks at each level.
+        patch: The side of a patch in cells.
+        fields: The share of patches that are smooth random fields.
+        holes: The share of masks that are strokes and holes.
+        refining: The share of steps that improve the network's own earlier estimate, as
+            plug-and-play asks of it. They start after the first fifth of the run.
+        gaussian: The share of steps that remove Gaussian noise with no mask.
+        seed: Seeds the first weights and every patch.
+    """
+
+    name: str
+    steps: int
+    batch: int
+    rate: float
+    weight_decay: float
+    optimiser: str = "muon"
+    epoch: int | None = None
+    stages: int = 2
+    widths: tuple[int, ...] = (16, 48, 64)
+    blocks: tuple[int, ...] = (1, 1, 2)
+    patch: int = 48
+    fields: float = 0.12
+    holes: float = 0.1
+    refining: float = 0.35
+    gaussian: float = 0.02
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.steps < 1 or self.batch < 1 or self.seed < 0:
+            raise ValueError(
+                "expected steps and batch of 1 or more and a seed of 0 or more, "
+                f"got {self.steps}, {self.batch} and {self.seed}"
+            )
+        if self.patch % 4 or not 8 <= self.patch <= 256:
+            raise ValueError(f"expected a patch side divisible by 4, 8 to 256, got {self.patch}")
+
+    def rate_at(self, step: int) -> float:
+        if self.epoch is not None:
+            return self.rate * 0.9 ** (step // self.epoch)
+        warm_up = min(100, self.steps / 10)
+        return self.rate * min(1, (step + 1) / warm_up, (1 - step / self.steps) / 0.6)
+
+
+_EPOCH = math.ceil(7677 / 16)
+
+RECIPES = {
+    "shipped": Recipe("shipped", steps=15000, batch=16, rate=2e-3, weight_decay=0.05),
+    "paper": Recipe("paper", 100 * _EPOCH, 16, 1e-3, 1e-3, optimiser="adam", epoch=_EPOCH),
+}

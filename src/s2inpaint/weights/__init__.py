@@ -1,0 +1,85 @@
+"""Trained weights: safetensors files with their recipe in the metadata.
+
+A file's metadata has one key, ``s2inpaint``, which holds JSON. Format 1 has ``format``,
+``kind`` (``weights`` or ``checkpoint``), ``stages``, ``widths``, ``blocks`` and
+``training`` (the recipe, the steps done, the CPU seconds and the validation history).
+"""
+
+from __future__ import annotations
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from safetensors import SafetensorError, safe_open
+
+from .._files import atomic
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from ..networks import HaarNet
+
+FORMAT = 1
+NAMES = ("haarnet", "double")
+
+
+def path_of(name: str) -> Path:
+    """The shipped file for ``"haarnet"`` or ``"double"``."""
+    if name not in NAMES:
+        raise ValueError(f"expected a network from {', '.join(NAMES)}, got {name!r}")
+    return Path(__file__).with_name(f"{name}.safetensors")
+
+
+def save(
+    path: Path, network: HaarNet, training: dict[str, Any], state: dict[str, Tensor] | None = None
+) -> None:
+    """Write weights, or a checkpoint if the optimisers' ``state`` is given."""
+    from safetensors.torch import save as serialise
+
+    tensors = {f"network.{key}": value for key, value in network.state_dict().items()}
+    tensors = {k: v.detach().cpu().contiguous() for k, v in (tensors | (state or {})).items()}
+    about = {
+        "format": FORMAT,
+        "kind": "weights" if state is None else "checkpoint",
+        "stages": len(network.stages),
+        "widths": network.widths,
+        "blocks": network.blocks,
+        "training": training,
+    }
+    with atomic(path) as scratch:
+        scratch.write_bytes(serialise(tensors, {"s2inpaint": json.dumps(about)}))
+
+
+def describe(path: Path) -> dict[str, Any]:
+    """The metadata of a weights file or checkpoint."""
+    try:
+        with safe_open(path, "numpy") as file:
+            about = json.loads((file.metadata() or {})["s2inpaint"])
+    except (SafetensorError, KeyError, json.JSONDecodeError) as error:
+        raise ValueError(f"{path} is not a whole safetensors file written by s2inpaint") from error
+    if about["format"] != FORMAT:
+        raise ValueError(f"{path} has format {about['format']}; this release reads format {FORMAT}")
+    return about
+
+
+def load(path: Path) -> HaarNet:
+    """The network in a weights file or checkpoint."""
+    import torch
+    from safetensors.torch import load_file
+
+    from ..networks import HaarNet
+
+    about = describe(path)
+    with torch.random.fork_rng(devices=[]):  # leave the caller's random state alone
+        network = HaarNet(about["stages"], about["widths"], about["blocks"])
+    tensors = load_file(path).items()
+    network.load_state_dict({k[8:]: v for k, v in tensors if k.startswith("network.")})
+    return network
+
+
+@cache
+def shipped(name: str, device: str = "cpu") -> HaarNet:
+    """A shipped network, read once and frozen. Copy it before training it further."""
+    return load(path_of(name)).to(device).requires_grad_(False)
