@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,25 @@ class Gaps:
     values: Array
     unknown: Array
     wanted: Array
+
+    def __getitem__(self, index: Any) -> Gaps:
+        return Gaps(self.values[index], self.unknown[index], self.wanted[index])
+
+
+def any_channel(mask: Array) -> Array:
+    """``mask.any(axis=-1)``, which is slow along so short an axis."""
+    if mask.strides[-1] == 0:
+        return mask[..., 0]
+    return reduce(np.logical_or, np.moveaxis(mask, -1, 0))
+
+
+def require_observed(gaps: Gaps) -> None:
+    """Refuse data, with channels last, in which a channel to be filled has no observed value."""
+    channels = gaps.values.shape[-1]
+    for c in range(channels):
+        if gaps.unknown[..., c].all() and gaps.wanted[..., c].any():
+            where = "" if gaps.unknown.all() else f" in channel {c}"
+            raise ValueError(f"expected at least one observed value{where}, but all are missing")
 
 
 def find_gaps(data: Any, missing: Any, channel_axis: int | None, blank: Any = False) -> Gaps:

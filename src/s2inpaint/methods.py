@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import halos, solvers, weights
 from .adaptation import Plane, adapted
-from .gaps import Gaps, find_gaps, like
+from .gaps import Gaps, find_gaps, like, require_observed
 from .grid import Array, level_of
 from .holes import coarse_to_fine
 from .options import DEFAULT, Options
@@ -60,10 +60,7 @@ def fill_faces(gaps: Gaps, rule: halos.Rule, options: Options) -> Array:
         a.reshape(*a.shape[:3], -1) for a in (result, gaps.unknown, gaps.wanted)
     )
     channels = [c for c in range(out.shape[3]) if wanted[..., c].any()]
-    for c in channels:
-        if unknown[..., c].all():
-            where = f" in channel {c}" if out.shape[3] > 1 else ""
-            raise ValueError(f"expected at least one observed value{where}, but all are missing")
+    require_observed(Gaps(out, unknown, wanted))
     if options.method == "biharmonic":
         for c in channels:
             filled = solvers.with_biharmonic(out[..., c], unknown[..., c], rule)
@@ -76,7 +73,7 @@ def fill_faces(gaps: Gaps, rule: halos.Rule, options: Options) -> Array:
 
         fill = _solver(options, rule, lambda: [plane(c) for c in channels])
         for c in channels:
-            levels = coarse_to_fine(fill, *plane(c), rule)
+            levels = coarse_to_fine(fill, *plane(c), wanted[..., c], rule)
             for part in _chunks(levels.shape):
                 here = wanted[..., c][part]
                 out[..., c][part][here] = cast_like(

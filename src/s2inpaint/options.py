@@ -6,6 +6,18 @@ from dataclasses import dataclass
 
 METHODS = ("haarnet", "haarnet-pnp", "double", "double-pnp", "framelet", "biharmonic")
 DEFAULT = "double-pnp"
+#: How tables and figures name the methods, in the order they are shown.
+TITLES = {
+    "degraded": "degraded",
+    "biharmonic": "biharmonic",
+    "framelet": "framelet term alone",
+    "haarnet": "S2HaarNet",
+    "haarnet-pnp": "S2HaarNet + PnP",
+    "double": "Double",
+    "double-pnp": "Double + PnP",
+    "double-pnp-adapt": "Double + PnP, adapted (our extension)",
+    "truth": "truth",
+}
 
 
 @dataclass(frozen=True)

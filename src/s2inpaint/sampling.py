@@ -99,6 +99,11 @@ def _read_cells(x: Array, face: Array, row: Array, col: Array, across: bool = Tr
     return total
 
 
+def read_cells(x: Array, lon: Array, lat: Array) -> Array:
+    """Values of a spherical signal at given points, interpolated bilinearly."""
+    return _read_cells(x, *locate(to_direction(lon, lat), x.shape[1]))
+
+
 def render(x: ArrayLike, height: int, method: str = "bilinear") -> Array:
     """Draw a spherical signal as an equirectangular image.
 

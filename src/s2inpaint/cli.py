@@ -1,0 +1,276 @@
+"""The command line. Heavy libraries load only when a command needs them."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from . import __version__
+from .options import DEFAULT, METHODS, Options
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_EXPECTED = (ValueError, OSError, ImportError, FloatingPointError, MemoryError)
+Device = Annotated[str, Option(help="Where the network runs: cpu, cuda or mps.")]
+F360 = Annotated[Path | None, Option(metavar="FOLDER", help="Run Table 1 on a copy of F-360iSOD.")]
+
+
+def _complain(error: BaseException, about: str = "") -> None:
+    if isinstance(error, OSError) and error.strerror:
+        text = f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    else:
+        text = "there is not enough memory" if isinstance(error, MemoryError) else str(error)
+    typer.echo(f"error: {about}{' '.join(text.split())}", err=True)
+
+
+def _say(line: str) -> None:
+    typer.echo(line, err="warning: " in line)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"s2inpaint {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Fill gaps in images on the sphere, and check the replication of the paper behind it."""
+
+
+@app.command()
+def fill(
+    inputs: Annotated[list[Path], Argument(help="Panoramas, HEALPix FITS or NetCDF files.")],
+    output: Annotated[Path, Option("--output", "-o", help="A file, or a folder for many inputs.")],
+    mask: Annotated[
+        Path | None, Option(help="White or True is missing. In a FITS mask, 1 is keep.")
+    ] = None,
+    invert_mask: Annotated[
+        bool, Option("--invert-mask", help="Read the mask the other way.")
+    ] = False,
+    nadir: Annotated[
+        float | None, Option(metavar="DEGREES", help="Also fill this far around the south pole.")
+    ] = None,
+    var: Annotated[
+        str | None, Option(metavar="NAME", help="Fill only this variable or FITS column.")
+    ] = None,
+    method: Annotated[str, Option(help=f"One of {', '.join(METHODS)}.")] = DEFAULT,
+    adapt: Annotated[
+        bool, Option("--adapt", help="Fine-tune on the observed cells first.")
+    ] = False,
+    check: Annotated[bool, Option("--check", help="Report the error at hidden cells.")] = False,
+    preview: Annotated[
+        Path | None, Option(metavar="PNG", help="Draw before and after. A folder for many inputs.")
+    ] = None,
+    force: Annotated[bool, Option("--force", help="Replace existing files.")] = False,
+    device: Device = "cpu",
+) -> None:
+    """Fill the gaps in files, of up to 268 million pixels a picture or map.
+
+    With no mask, the gaps are the transparent, NaN, UNSEEN or _FillValue cells.
+    """
+    options = Options(method, adapt, device, progress=True)
+    if nadir is not None and not 0 < nadir < 180:
+        raise ValueError(f"expected --nadir between 0 and 180 degrees, got {nadir:g}")
+    if invert_mask and mask is None:
+        raise ValueError("--invert-mask expects a --mask")
+    many = len(inputs) > 1
+    for folder in (output, preview) if many else ():
+        if folder is not None:
+            if folder.is_file():
+                raise ValueError(
+                    f"many inputs expect a folder to write into, but {folder} is a file"
+                )
+            folder.mkdir(parents=True, exist_ok=True)
+
+    from .formats.files import fill_file
+    from .formats.job import Job
+
+    failed: list[tuple[Path, Exception]] = []
+    written: set[Path] = set()
+    survivable = (Exception,) if many else _EXPECTED  # one odd file must not end a long batch
+    for source in inputs:
+        target = output / source.name if output.is_dir() else output
+        picture = (
+            preview / f"{source.name}.preview.png" if preview and preview.is_dir() else preview
+        )
+
+        def say(line: str, prefix: str = f"{source.name}: " * many) -> None:
+            _say(prefix + line)
+
+        try:
+            if target in written:
+                raise ValueError(f"another input of the same name was written to {target}")
+            job = Job(source, target, mask, invert_mask, nadir, var, options, say)
+            fill_file(job, force, check, picture)
+            written.add(target)
+        except survivable as error:
+            failed.append((source, error.with_traceback(None)))
+    for source, reason in failed:
+        _complain(reason, f"{source}: " * many)
+    if many:
+        _say(f"{len(written)} of {len(inputs)} files filled")
+    raise typer.Exit(1 if failed else 0)
+
+
+@app.command()
+def verify(
+    table: Annotated[int | None, Option(min=1, max=2, help="The paper's table, 1 or 2.")] = None,
+    image: Annotated[str | None, Option(help="Only this image.")] = None,
+    level: Annotated[int | None, Option(help="Only this level.")] = None,
+    missing: Annotated[float | None, Option(help="Only this ratio, such as 0.8.")] = None,
+    method: Annotated[
+        str | None, Option(help="Only this method. double-pnp-adapt is checked only when named.")
+    ] = None,
+    seed: Annotated[int, Option(help="The mask seed. Table 2 has 0, 1 and 2.")] = 0,
+    study: Annotated[
+        str | None, Option(help="Other results: ablations, sweep, pixels, science or bundled.")
+    ] = None,
+    everything: Annotated[bool, Option("--all", help="Every cell of both tables.")] = False,
+    f360isod: F360 = None,
+) -> None:
+    """Recompute stored results from the pixels. Fails if they differ by over 0.01 dB."""
+    from .replication import results, verification
+
+    if f360isod is not None:
+        if table == 2 or study or image or method or seed:
+            raise ValueError("--f360isod goes with --table 1, --level and --missing only")
+        return verification.real_table1(f360isod, level, missing, _say)
+    if (table is None) == (study is None) and not (everything and study is None):
+        raise ValueError("expected one of --table 1, --table 2, --study NAME and --all")
+    names = [study] if study else [verification.TABLES[t] for t in ([table] if table else [2, 1])]
+    wanted = {"image": image, "level": level, "missing": missing, "method": method, "seed": seed}
+    chosen = [verification.select(name, **wanted) for name in names]
+    agreed = [verification.verify(rows, _say) for rows in chosen]
+    if altered := results.altered():
+        raise ValueError(f"{', '.join(altered)} changed after the results were computed")
+    if not all(agreed):
+        raise ValueError("stored and fresh results differ")
+    _say(f"Stored and fresh results agree within {verification.TOLERANCE} dB.")
+
+
+@app.command()
+def reproduce(
+    output: Annotated[Path, Option("--output", "-o", help="The folder for fresh results.")] = Path(
+        "_build/results"
+    ),
+    dataset: Annotated[
+        str | None,
+        Option(help="Only classic, panoramas, ablations, sweep, pixels, science or bundled."),
+    ] = None,
+    missing: Annotated[float | None, Option(help="Only this ratio. It may be a new one.")] = None,
+    extras: Annotated[
+        bool, Option(help="Add baselines, adaptation and more seeds to Table 2.")
+    ] = True,
+    store: Annotated[
+        bool, Option("--store", help="Replace the stored results with the fresh ones.")
+    ] = False,
+    f360isod: F360 = None,
+) -> None:
+    """Run the experiments through papermill and compare with the stored results.
+
+    An interrupted run goes on where it stopped.
+    """
+    from .replication import reproduction, results, tables
+    from .replication.cases import RATIOS, STUDIES
+
+    if store and (f360isod or missing is not None or not extras):
+        raise ValueError("--store expects whole studies: no --missing, --no-extras or --f360isod")
+    names = ["f360isod"] if f360isod else [dataset] if dataset else list(STUDIES)
+    ratios = {name: STUDIES.get(name, RATIOS) if missing is None else [missing] for name in names}
+    runs = [(name, ratio) for name in names for ratio in ratios[name]]
+    fresh = reproduction.run_all(runs, output, extras, f360isod and f360isod.resolve())
+    if len(names) == 1:
+        _say(tables.summary(fresh[names[0]]).to_string(float_format="%.2f"))
+        _say(f"Figure: {tables.save_figure(fresh[names[0]], output / f'{names[0]}.png')}")
+    _say(f"Results: {output}")
+    agreed = reproduction.compare(fresh, _say)
+    if store:
+        for name, table in fresh.items():
+            results.write(results.folder() / f"{name}.csv", table)
+        results.write_record(results.folder())
+    elif not agreed:
+        raise ValueError("stored and fresh results differ")
+
+
+@app.command()
+def train(
+    output: Annotated[
+        Path, Option("--output", "-o", help="The folder for the checkpoint and the weights.")
+    ] = Path("runs/train"),
+    recipe: Annotated[str, Option(help="shipped (made the shipped weights) or paper.")] = "shipped",
+    network: Annotated[str, Option(help="double (writes haarnet too) or haarnet.")] = "double",
+    steps: Annotated[int | None, Option(help="Change the recipe's number of steps.")] = None,
+    batch: Annotated[int | None, Option(help="Change the recipe's batch size.")] = None,
+    seed: Annotated[int, Option(help="Seeds the first weights and every patch.")] = 0,
+    every: Annotated[int, Option(min=1, help="Steps between validations and checkpoints.")] = 500,
+    device: Device = "cpu",
+) -> None:
+    """Train on Caltech101. The same command again resumes from the checkpoint."""
+    from dataclasses import replace
+
+    from ._devices import check_device
+    from .training import data, loop
+    from .training.recipes import RECIPES
+
+    stages = {"haarnet": 1, "double": 2}
+    for kind, name, known in (("recipe", recipe, RECIPES), ("network", network, stages)):
+        if name not in known:
+            raise ValueError(f"expected the {kind} {' or '.join(known)}, got {name!r}")
+    base = RECIPES[recipe]
+    steps, batch = base.steps if steps is None else steps, base.batch if batch is None else batch
+    chosen = replace(base, stages=stages[network], steps=steps, batch=batch, seed=seed)
+    check_device(device)
+    photos, validation = (data.read_grey(files) for files in data.split())
+    loop.train(chosen, photos, validation, output, every=every, device=device)
+    _say(f"Weights: {output}")
+
+
+@app.command()
+def data(
+    groups: Annotated[
+        list[str] | None, Argument(help="Data sets to fetch, such as classic or panoramas/test.")
+    ] = None,
+    everything: Annotated[bool, Option("--all", help="Fetch every data set.")] = False,
+) -> None:
+    """List the outside data, or fetch it.
+
+    Files are looked for in S2INPAINT_DATA, then in the cache. S2INPAINT_OFFLINE=1 forbids
+    downloads.
+    """
+    from . import outside
+
+    sets = sorted({name.rpartition("/")[0] for name in outside.registry()})
+    for name in [
+        n for group in (sets if everything else groups or []) for n in outside.names(group)
+    ]:
+        _say(str(outside.fetch(name)))
+    if not (groups or everything):
+        for group in sets:
+            files = outside.names(group)
+            here = sum(outside.find(name) is not None for name in files)
+            licences = "; ".join(dict.fromkeys(outside.registry()[name].licence for name in files))
+            _say(f"{group:<16}{here:>3} of {len(files):<3} here   {licences}")
+        _say(f"Fetch one with `s2inpaint data NAME`. Downloads go to {outside.cache()}")
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
+    try:
+        app(prog_name="s2inpaint")
+    except _EXPECTED as error:
+        _complain(error)
+        sys.exit(1)

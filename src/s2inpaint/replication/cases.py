@@ -1,0 +1,109 @@
+"""Which cases make up each study. A case is one method on one damaged image."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+from . import datasets
+
+RATIOS = (0.5, 0.8, 0.9, 0.95)
+LEVELS = (6, 7, 8)
+SEEDS = (0, 1, 2)
+PAPER_METHODS = ("degraded", "haarnet", "haarnet-pnp", "double", "double-pnp")
+BASELINES = ("biharmonic", "framelet")
+ADAPTED = "double-pnp-adapt"
+ABLATIONS = (
+    "full",
+    "as-printed",
+    "gaussian-denoiser",
+    "no-framelet-term",
+    "no-warm-start",
+    "one-view",
+    "one-pass",
+    "one-pass-averaged",
+    "one-pass-raw",
+    "one-stage",
+    "no-halo",
+    "bilinear-sampling",
+    "depth-2",
+    "depth-3",
+)
+NADIR = 15.0  # degrees
+
+#: The stored studies, slowest first, with the missing ratios of each.
+STUDIES = {
+    "classic": RATIOS[::-1],
+    "pixels": (0.95, 0.8, 0.5),
+    "panoramas": RATIOS,
+    "ablations": (0.5, 0.9),
+    "sweep": (0.5, 0.9),
+    "science": (0.5, 0.8),
+    "bundled": RATIOS,
+}
+
+
+class Case(NamedTuple):
+    """``level`` is 0 where data stays on its own grid. ``variant`` is mostly empty."""
+
+    dataset: str
+    image: str
+    level: int
+    missing: float
+    seed: int
+    method: str
+    variant: str = ""
+
+
+def plan(
+    dataset: str, missing: float, extras: bool = True, folder: Path | None = None
+) -> list[Case]:
+    """The cases of one study at one ratio.
+
+    Args:
+        dataset: A name from ``STUDIES``, or ``"f360isod"`` with its ``folder``.
+        missing: The share of cells that is lost.
+        extras: For ``"classic"``, add the baselines, the adapted row and further seeds.
+        folder: Where F-360iSOD is.
+    """
+    if not 0 < missing < 1:
+        raise ValueError(f"expected a missing ratio between 0 and 1, got {missing}")
+
+    def cases(
+        images: Iterable[str],
+        levels: Iterable[int],
+        methods: Iterable[str],
+        seeds: Iterable[int] = (0,),
+        variants: Iterable[str] = ("",),
+    ) -> list[Case]:
+        combinations = product(images, levels, [missing], seeds, methods, variants)
+        return [Case(dataset, *rest) for rest in combinations]
+
+    duel = ("biharmonic", "double-pnp")
+    match dataset:
+        case "classic" if extras:
+            seeded = cases(datasets.CLASSIC, [8], PAPER_METHODS + BASELINES, SEEDS)
+            return seeded + cases(datasets.CLASSIC, [8], [ADAPTED])
+        case "classic":
+            return cases(datasets.CLASSIC, [8], PAPER_METHODS)
+        case "bundled":
+            return cases(datasets.BUNDLED, [6], PAPER_METHODS + BASELINES)
+        case "panoramas":
+            return cases(datasets.panorama_names(), LEVELS, PAPER_METHODS)
+        case "f360isod" if folder is not None:
+            return cases(datasets.f360isod(folder), LEVELS, PAPER_METHODS)
+        case "ablations":
+            return cases(datasets.validation_names(5), [7], ["double-pnp"], variants=ABLATIONS)
+        case "sweep":
+            grid = [f"beta1={b1 / 10} beta2={b2}" for b1 in range(1, 11) for b2 in range(1, 6)]
+            return cases(datasets.validation_names(4), [6], ["double-pnp"], variants=grid)
+        case "pixels":  # the nadir hole has no ratio of its own, and is filed under one half
+            variants = ("", "nadir") if missing == 0.5 else ("",)
+            return cases(datasets.panorama_names(), [0], duel, variants=variants)
+        case "science":
+            return cases(["wmap-k", "oisst"], [0], duel)
+    raise ValueError(
+        f"expected a data set from {', '.join(STUDIES)}, or f360isod with a folder, got {dataset!r}"
+    )

@@ -1,0 +1,117 @@
+"""Running cases under the paper's protocol.
+
+An image is taken as an equirectangular map and sampled by nearest pixel. A cell is observed
+where a uniform random number exceeds the missing ratio. Scores cover all cells.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from .. import adaptation, solvers
+from ..grid import Array
+from ..methods import inpaint
+from ..metrics import psnr, ssim
+from ..sampling import sample
+from ..training.data import read_grey
+from . import ablations, datasets, own_grids, results
+from .cases import ADAPTED, Case
+
+
+def random_missing(shape: tuple[int, ...], ratio: float, seed: int = 0) -> Array:
+    """The paper's mask: True where a uniform random number does not exceed ``ratio``."""
+    return np.random.default_rng(seed).random(shape) <= ratio
+
+
+def restore(truth: Array, missing: Array, method: str) -> Array:
+    """One row of the tables. The method only ever sees the degraded signal."""
+    degraded = truth.copy()
+    degraded[missing] = 0
+    if method == "degraded":
+        return degraded
+    return inpaint(degraded, missing, method.removesuffix("-adapt"), adapt=method == ADAPTED)
+
+
+def _pixels(case: Case, folder: Path | None) -> Array:
+    match case.dataset:
+        case "classic":
+            return datasets.classic(case.image)
+        case "bundled":
+            return datasets.grey(datasets.bundled(case.image))
+        case "panoramas":
+            return datasets.grey(datasets.panorama(case.image))
+        case "f360isod" if folder is not None:
+            return read_grey([datasets.f360isod(folder)[case.image]])[0]
+        case "ablations" | "sweep":
+            return datasets.validation(case.image, 2 * 2**case.level)
+    return own_grids.truth_of(case)
+
+
+@lru_cache(maxsize=2)
+def _truth(case: Case, folder: Path | None) -> tuple[Array, str]:
+    pixels = _pixels(case, folder)
+    truth = sample(pixels, case.level, case.variant) if case.level else pixels
+    return truth, datasets.digest(pixels)
+
+
+def truth_of(case: Case, folder: Path | None = None) -> tuple[Array, str]:
+    """A case's undamaged signal, and the hash of the pixels it came from."""
+    sampling = "bilinear" if case.variant == "bilinear-sampling" else "nearest"
+    return _truth(case._replace(missing=0, seed=0, method="", variant=sampling), folder)
+
+
+def parameters_of(case: Case) -> str:
+    """The settings behind a case, as they are stored with its result."""
+    settings: dict[str, Any] = {}
+    if case.dataset in ("ablations", "sweep"):
+        settings = asdict(ablations.parameters_of(case.variant))
+    elif "-pnp" in case.method or case.method == "framelet":
+        settings = asdict(
+            solvers.PLUG_AND_PLAY if "-pnp" in case.method else solvers.FRAMELET_ALONE
+        )
+    if case.method == ADAPTED:
+        settings |= asdict(adaptation.SETTINGS)
+    return " ".join(f"{key}={value:g}" for key, value in settings.items())
+
+
+def compute(case: Case, folder: Path | None = None) -> dict[str, Any]:
+    """A case's result row, from the pixels."""
+    truth, digest = truth_of(case, folder)
+    missing = random_missing(truth.shape, case.missing, case.seed)
+    if case.level == 0:
+        scores = own_grids.score(case, truth, missing)
+    else:
+        if case.variant:
+            filled = ablations.ablate(truth * ~missing, missing, case.variant)
+        else:
+            filled = restore(truth, missing, case.method)
+        scores = {"psnr": psnr(truth, filled), "ssim": ssim(truth, filled)}
+    return {
+        "format": results.FORMAT,
+        **case._asdict(),
+        **{key: round(scores.get(key, np.nan), 5) for key in results.SCORES},
+        "parameters": parameters_of(case),
+        "weights": results.weights_hash(case),
+        "data": digest,
+    }
+
+
+def run(
+    cases: Sequence[Case], path: Path, folder: Path | None = None, progress: bool = False
+) -> pd.DataFrame:
+    """Compute cases into a CSV file. Rows that it holds already, and still fit, are kept."""
+    rows = results.by_case(results.read(path)) if path.exists() else {}
+    for case in tqdm(cases, disable=not progress):
+        stamp = parameters_of(case), results.weights_hash(case), truth_of(case, folder)[1]
+        if case not in rows or stamp != tuple(rows[case][k] for k in results.COLUMNS[-3:]):
+            rows[case] = compute(case, folder)
+            results.write(path, pd.DataFrame(rows.values()))
+    return pd.DataFrame([rows[case] for case in cases])

@@ -1,0 +1,108 @@
+"""Running the experiment notebook through papermill, for every study and ratio."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import pandas as pd
+from tqdm import tqdm
+
+from .._extras import require
+from ..outside import project_data
+from . import results
+from .cases import Case, plan
+from .verification import faults
+
+Run = tuple[str, float]  # a data set and a missing ratio
+
+
+def notebook() -> Path:
+    packaged = project_data() / "experiment.ipynb"
+    return packaged if packaged.exists() else project_data().parent / "book" / "experiment.ipynb"
+
+
+def fingerprint() -> str:
+    """Changes with the package's code or weights, so that stale work is never resumed."""
+    package = Path(__file__).parents[1]
+    files = sorted(p for p in package.rglob("*") if p.suffix in (".py", ".safetensors"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:12]
+
+
+def _start(
+    run: Run, work: Path, extras: bool, folder: Path | None, threads: int
+) -> subprocess.Popen:
+    stem = work / f"{run[0]}-{run[1]}"
+    command = [sys.executable, "-m", "papermill", str(notebook()), f"{stem}.ipynb", "-k", "python3"]
+    command += ["-r", "dataset", run[0], "-p", "missing", str(run[1]), "-p", "extras", str(extras)]
+    command += ["-r", "output", str(work)] + (["-r", "folder", str(folder)] if folder else [])
+    with open(f"{stem}.log", "w") as log:
+        environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
+        return subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+
+
+def run_all(
+    runs: Sequence[Run], output: Path, extras: bool = True, folder: Path | None = None
+) -> dict[str, pd.DataFrame]:
+    """Run the notebook for each run, several at a time, and write one CSV a data set.
+
+    Each finished case is saved at once, so an interrupted call goes on where it stopped.
+    """
+    from .experiments import truth_of
+
+    require("papermill", "book")
+    plans = {run: plan(*run, extras, folder) for run in runs}
+    for cases in plans.values():
+        truth_of(cases[0], folder)  # fail at once if the data is not to be had
+    work = (output / f"work-{fingerprint()}").resolve()
+    work.mkdir(parents=True, exist_ok=True)
+    parts = {run: work / f"{run[0]}-{run[1]}.csv" for run in runs}
+    jobs, waiting = min(results.cores(), len(runs), 4), list(runs)
+    running: dict[Run, subprocess.Popen] = {}
+    try:
+        with tqdm(total=sum(map(len, plans.values())), unit="case", mininterval=5) as bar:
+            while waiting or running:
+                while waiting and len(running) < jobs:
+                    run = waiting.pop(0)
+                    running[run] = _start(run, work, extras, folder, results.cores() // jobs)
+                time.sleep(0.5)
+                for run in [run for run, process in running.items() if process.poll() is not None]:
+                    if running.pop(run).returncode:
+                        log = parts[run].with_suffix(".log")
+                        last = log.read_text().strip().rpartition("\n")[2]
+                        raise ValueError(f"the experiment failed with {last} (see {log})")
+                done = sum(p.read_bytes().count(b"\n") - 1 for p in parts.values() if p.exists())
+                bar.update(min(done, bar.total) - bar.n)
+    finally:
+        for process in running.values():
+            process.terminate()
+    tables: dict[str, pd.DataFrame] = {}
+    for run, cases in plans.items():
+        rows = results.by_case(results.read(parts[run]))
+        tables[run[0]] = pd.concat([tables.get(run[0]), pd.DataFrame(rows[c] for c in cases)])
+    for dataset, table in tables.items():
+        results.write(output / f"{dataset}.csv", table)
+    results.write_record(output)
+    return tables
+
+
+def compare(tables: dict[str, pd.DataFrame], say: Callable[[str], None] = print) -> bool:
+    """Say how fresh results differ from the stored ones. True if they agree."""
+    good = True
+    for dataset, table in tables.items():
+        exists = (results.folder() / f"{dataset}.csv").exists()
+        stored: dict[Case, dict] = results.by_case(results.stored(dataset)) if exists else {}
+        pairs = [(stored[c], row) for c, row in results.by_case(table).items() if c in stored]
+        if not pairs:
+            say(f"{dataset}: {len(table)} rows, with no stored ones to compare")
+            continue
+        wrong = sum(bool(faults(*pair)) for pair in pairs)
+        gap = max(abs(old["psnr"] - new["psnr"]) for old, new in pairs)
+        say(f"{dataset}: {wrong} of {len(pairs)} rows differ from stored; largest gap {gap:.4f} dB")
+        good &= not wrong
+    return good

@@ -1,0 +1,121 @@
+"""Recomputing stored results from the pixels, and comparing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import results
+from .cases import ADAPTED, LEVELS, RATIOS, STUDIES, Case, plan
+
+TOLERANCE = 0.01  # dB
+_SSIM_TOLERANCE = 5e-4
+TABLES = {1: "panoramas", 2: "classic"}
+Row = dict[str, Any]
+
+
+def faults(stored: Row, fresh: Row) -> list[str]:
+    """The ways in which two rows for one case disagree."""
+    limits = {"psnr": TOLERANCE, "ssim": _SSIM_TOLERANCE, "rmse": 2e-3 * fresh["rmse"]}
+    found = [
+        key
+        for key, limit in limits.items()
+        if not (abs(stored[key] - fresh[key]) <= limit or np.isnan([stored[key], fresh[key]]).all())
+    ]
+    return found + [key for key in ("parameters", "weights", "data") if stored[key] != fresh[key]]
+
+
+def select(dataset: str, **wanted: Any) -> pd.DataFrame:
+    """Stored rows whose fields have the wanted values. None stands for any value.
+
+    The adapted row takes most of a minute a cell, so it comes only when named.
+    """
+    if dataset not in STUDIES:
+        raise ValueError(f"expected a study from {', '.join(STUDIES)}, got {dataset!r}")
+    table = results.stored(dataset)
+    for key, value in wanted.items():
+        if value is not None:
+            if not (table[key] == value).any():
+                have = ", ".join(map(str, table[key].unique()))
+                raise ValueError(f"expected {key} to be one of {have}, got {value!r}")
+            table = table[table[key] == value]
+    return table if wanted.get("method") else table[table.method != ADAPTED]
+
+
+def recompute(rows: pd.DataFrame) -> pd.DataFrame:
+    """Stored and fresh PSNR of some stored rows, side by side. It raises if they disagree."""
+    from .experiments import compute
+
+    fresh = [compute(case) for case in results.by_case(rows)]
+    for old, new in zip(rows.to_dict("records"), fresh, strict=True):
+        if found := faults(old, new):
+            raise ValueError(f"stored and fresh differ in {', '.join(found)}: {old} and {new}")
+    shown = rows[list(Case._fields[1:])].assign(stored=rows.psnr, fresh=[r["psnr"] for r in fresh])
+    return shown.reset_index(drop=True)
+
+
+def _cells(rows: pd.DataFrame, dataset: str) -> Iterator[tuple[str, Row | None, list[Row]]]:
+    """Each table cell's label, the paper's value, and the rows that it is the mean of."""
+    table = {"panoramas": 1, "f360isod": 1, "classic": 2}.get(dataset)
+    keys = ["level" if table == 1 else "image", "missing", "method"]
+    paper = results.paper(table).set_index(keys).to_dict("index") if table else {}
+    for key, group in rows.groupby([*keys, "variant"], sort=True):
+        first = f"level {key[0]}" if table == 1 else key[0]
+        label = f"{first:<12} {key[1]:>4.0%} {key[2]:<16} {key[3]}".rstrip()
+        yield label, paper.get(key[:3]), group.to_dict("records")
+
+
+def _shown(rows: list[Row] | list[None]) -> str:
+    if not rows[0]:
+        return f"{'-':>14}"
+    psnr, ssim = (np.mean([row[key] for row in rows if row]) for key in ("psnr", "ssim"))
+    return f"{psnr:.3f}{'' if np.isnan(ssim) else f'/{ssim:.4f}'}".rjust(14)
+
+
+def _line(label: str, *columns: str) -> str:
+    return f"{label:<36}" + " ".join(column.rjust(14) for column in columns)
+
+
+def verify(rows: pd.DataFrame, say: Callable[[str], None] = print) -> bool:
+    """Recompute rows of one study, printing a line for each table cell. True if all agree."""
+    from .experiments import compute, truth_of
+
+    dataset, good = rows.dataset.iloc[0], True
+    truth_of(next(iter(results.by_case(rows))))  # fail at once if the data is not to be had
+    if dataset == TABLES[1]:
+        say("Stand-in panoramas, not the paper's F-360iSOD: only the trends compare.")
+    say(_line(f"{dataset}: PSNR/SSIM", "paper", "stored", "fresh"))
+    for label, paper, stored in _cells(rows, dataset):
+        fresh = [compute(Case(*(row[key] for key in Case._fields))) for row in stored]
+        found = sorted(
+            {fault for pair in zip(stored, fresh, strict=True) for fault in faults(*pair)}
+        )
+        verdict = f"  DIFFERS in {', '.join(found)}" if found else "  ok"
+        say(
+            _line(label, _shown([paper] if paper else [None]), _shown(stored), _shown(fresh))
+            + verdict
+        )
+        good &= not found
+    return good
+
+
+def real_table1(
+    folder: Path, level: int | None, missing: float | None, say: Callable[[str], None] = print
+) -> None:
+    """Print Table 1 on a copy of F-360iSOD, beside the paper's. There is nothing stored."""
+    from .experiments import compute
+
+    if level not in (None, *LEVELS):
+        raise ValueError(f"expected level to be one of 6, 7, 8, got {level}")
+    ratios = RATIOS if missing is None else [missing]
+    cases = [
+        c for r in ratios for c in plan("f360isod", r, folder=folder) if level in (None, c.level)
+    ]
+    say(_line(f"{len({case.image for case in cases})} images: PSNR/SSIM", "paper", "fresh"))
+    for label, paper, rows in _cells(pd.DataFrame(cases), "f360isod"):
+        fresh = [compute(Case(**row), folder) for row in rows]
+        say(_line(label, _shown([paper] if paper else [None]), _shown(fresh)))

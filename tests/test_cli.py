@@ -1,0 +1,135 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from astropy.io import fits
+from PIL import Image
+from skimage import data
+
+from s2inpaint.formats import images
+
+NADIR = ("--nadir", 20, "--method", "haarnet")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(data.camera()[::16, ::8]).save("a.png")
+
+
+def test_importing_and_help_load_nothing_heavy():
+    program = (
+        "import sys, s2inpaint, s2inpaint.cli as cli\n"
+        "cli.app(['fill', '--help'], standalone_mode=False)\n"
+        "print(sorted({'torch', 'matplotlib', 'cartopy'} & set(sys.modules)))"
+    )
+    out = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
+    assert "--nadir" in out
+    assert out.endswith("[]\n")
+
+
+def test_an_output_is_replaced_only_by_force_and_never_by_a_failure(run, refused, monkeypatch):
+    Path("b.png").write_text("mine")
+    refused("pass --force", "fill", "a.png", "-o", "b.png", *NADIR)
+
+    def full_disk(picture, path):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(images.png, "write", full_disk)
+        refused("No space left", "fill", "a.png", "-o", "b.png", "--force", *NADIR)
+    assert {p.name for p in Path().iterdir()} == {"a.png", "b.png"}
+    assert Path("b.png").read_text() == "mine"
+    assert run("fill", "a.png", "-o", "b.png", "--force", *NADIR).code == 0
+    assert Image.open("b.png").size == (64, 32)
+
+
+@pytest.mark.parametrize(
+    ("words", "arguments"),
+    [
+        ("No such file or directory: gone.png", "gone.png -o b.png"),
+        ("is none of these", "words.jpg -o b.png"),
+        ("is empty", "empty.png -o b.png"),
+        ("cannot write into nowhere", "a.png -o nowhere/b.png"),
+        ("ending in .jpg, .png", "a.png -o b.nc"),
+        ("size 64×32, but deep.png is 8×4", "a.png -o b.png --mask deep.png"),
+        ("at least one observed", "deep.png -o b.png --mask deep.png"),
+        ("JPEG cannot hold", "deep.png -o b.jpg"),
+        ("got 'magic'", "a.png -o b.png --method magic"),
+        ("between 0 and 180", "a.png -o b.png --nadir -3"),
+        ("expects a --mask", "a.png -o b.png --invert-mask"),
+        ("--var is for", "a.png -o b.png --var t"),
+        ("a name of its own", "a.png -o b.png --preview a.png --force"),
+    ],
+)
+def test_bad_requests(refused, words, arguments):
+    Path("words.jpg").write_text("not a picture")
+    Path("empty.png").touch()
+    Image.fromarray(np.full((4, 8), 999, np.uint16)).save("deep.png")
+    refused(words, "fill", *arguments.split())
+    assert not [*Path().glob("b.*"), *Path().glob(".*")]
+
+
+def test_nothing_missing(run):
+    assert "nothing is missing" in run("fill", "a.png", "-o", "b.png").out
+    assert Path("b.png").read_bytes() == Path("a.png").read_bytes()
+
+
+def test_a_batch_goes_on_past_bad_files(run):
+    Path("bad.png").write_text("no")
+    Path("other").mkdir()
+    for name in ("c.png", "other/a.png"):
+        Image.open("a.png").save(name)
+    result = run("fill", "a.png", "bad.png", "other/a.png", "c.png", "-o", "out", "--force", *NADIR)
+    assert result.code == 1
+    assert "2 of 4 files filled" in result.out
+    assert re.findall(r"error: (\S+):", result.err) == ["bad.png", "other/a.png"]
+    assert {p.name for p in Path("out").iterdir()} == {"a.png", "c.png"}
+
+
+@pytest.mark.parametrize("height", [64, 400])
+def test_check_measures_the_error_and_preview_marks_the_gaps(run, rng, height):
+    """Noise cannot be predicted, so the error must be about its standard deviation."""
+    Image.fromarray(rng.normal(128, 10, (height, 2 * height)).astype(np.uint8)).save("noise.png")
+    out = run("fill", "noise.png", "-o", "b.png", "--check", "--preview", "p.png", *NADIR).out
+    errors = re.search(r"haarnet ([\d.]+), biharmonic ([\d.]+)", out).groups()
+    assert all(9 < float(error) < 16 for error in errors)
+    magenta = (np.array(Image.open("p.png"))[..., :3] == (255, 0, 255)).all(axis=-1)
+    before, after = np.array_split(magenta, 2)
+    assert before.mean() > 0.05
+    assert not after.any()
+
+
+@pytest.mark.parametrize("masked", [True, False])
+def test_wmap(run, fetch, masked):
+    source = fetch(f"science/wmap_band_iqumap_r9_7yr_W_v4_udgraded32{'_masked' * masked}.fits")
+    mask = fetch("science/wmap_temperature_analysis_mask_r9_7yr_v4_udgraded32.fits")
+    flags = ["--method", "haarnet", "--preview", "p.png", *([] if masked else ["--mask", mask])]
+    assert "38.1% missing" in run("fill", source, "-o", "b.fits", *flags).out
+    keep = fits.getdata(mask)["I_STOKES"] == 1
+    assert fits.getheader("b.fits", 1) == fits.getheader(source, 1)
+    for name in ("I_STOKES", "Q_STOKES", "U_STOKES"):
+        before, after = (fits.getdata(path)[name] for path in (source, "b.fits"))
+        np.testing.assert_array_equal(after[keep], before[keep])
+        assert np.abs(after).max() < 1
+
+
+def test_oisst(run, fetch):
+    source = fetch("science/oisst_reduced.nc")
+    assert run("fill", source, "-o", "b.nc", "--var", "sst", "--method", "haarnet").code == 0
+    before, after = xr.load_dataset(source), xr.load_dataset("b.nc")
+    assert after.sst.notnull().all()
+    xr.testing.assert_identical(after.assign(sst=after.sst.where(before.sst.notnull())), before)
+
+
+def test_a_real_photo_sphere(run, fetch):
+    source = fetch("photosphere/demo1_full.jpg")
+    out = run("fill", source, "-o", "b.jpg", "--nadir", 37, "--method", "haarnet").out
+    assert "latitudes 86.9° to -53.5°" in out
+    with Image.open(source) as before, Image.open("b.jpg") as after:
+        assert (after.applist[1:], after.quantization) == (before.applist[1:], before.quantization)

@@ -1,0 +1,94 @@
+import os
+import runpy
+import socket
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+import torch
+
+from s2inpaint import weights
+from s2inpaint.training import data, loop
+from s2inpaint.training.muon import orthogonalise
+from s2inpaint.training.recipes import RECIPES
+
+SCRIPT = str(Path(__file__).with_name("tiny_run.py"))
+TINY = runpy.run_path(SCRIPT)
+train, RECIPE = TINY["train"], TINY["RECIPE"]
+
+
+def flat(network):
+    return torch.cat([p.detach().flatten() for p in network.parameters()])
+
+
+@pytest.mark.parametrize("optimiser", ["muon", "adam"])
+def test_an_interrupted_run_ends_where_an_unbroken_one_does(tmp_path, monkeypatch, optimiser):
+    recipe, step_loss = replace(RECIPE, optimiser=optimiser), loop.step_loss
+    whole = train(tmp_path / "a", recipe)
+    steps = []
+
+    def interrupted_once(*arguments):
+        steps.append(arguments[4])
+        if len(steps) == 5:
+            raise KeyboardInterrupt
+        return step_loss(*arguments)
+
+    monkeypatch.setattr(loop, "step_loss", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        train(tmp_path / "b", recipe)
+    torch.testing.assert_close(flat(train(tmp_path / "b", recipe)), flat(whole), atol=1e-6, rtol=0)
+    assert steps == [0, 1, 2, 3, 4, 3, 4, 5, 6, 7]
+    with pytest.raises(ValueError, match="another seed"):
+        train(tmp_path / "b", replace(recipe, seed=1))
+
+
+def test_two_processes_match_one_and_resume_after_a_kill(tmp_path):
+    def torchrun(*arguments):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        command = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2"]
+        command += ["--master-addr=127.0.0.1", f"--master-port={port}", SCRIPT, *arguments]
+        loopback = {"GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo"}
+        return subprocess.run(command, env=os.environ | loopback, capture_output=True, timeout=300)
+
+    two = tmp_path / "two"
+    assert torchrun(two, "5").returncode != 0
+    assert weights.describe(two / loop.CHECKPOINT)["training"]["step"] == 3
+    early = flat(weights.load(two / loop.CHECKPOINT))
+    assert torchrun(two).returncode == 0
+    one = flat(train(tmp_path / "one"))
+    apart = flat(weights.load(two / "double.safetensors")) - one
+    assert apart.norm() < 0.01 * (one - early).norm()
+
+
+def test_training_lowers_the_validation_error(tmp_path):
+    train(tmp_path, replace(RECIPE, steps=45, rate=1e-2, stages=1, refining=0, gaussian=0))
+    history = weights.describe(tmp_path / "haarnet.safetensors")["training"]["history"]
+    assert sum(history[-1]["psnr"].values()) > sum(history[0]["psnr"].values()) + 0.1
+
+
+def test_the_papers_schedule():
+    paper = RECIPES["paper"]
+    assert (paper.batch, paper.weight_decay, paper.steps) == (16, 0.001, 100 * paper.epoch)
+    rates = [paper.rate_at(step) for step in (0, paper.epoch - 1, 2 * paper.epoch)]
+    assert rates == pytest.approx([0.001, 0.001, 0.00081])
+
+
+def test_orthogonalising_evens_out_singular_values(rng):
+    matrix = torch.tensor(rng.normal(size=(20, 6)) * [1, 2, 4, 8, 16, 32])
+    values = torch.linalg.svdvals(orthogonalise(matrix))
+    assert 0.6 < values.min() <= values.max() < 1.3
+
+
+def test_the_split_is_fixed_and_the_command_trains(fetch, run, tmp_path, monkeypatch):
+    fetch("caltech101/caltech-101.zip")
+    training, validation = data.split()
+    assert (len(training), len(validation), len({*training, *validation})) == (7677, 1000, 8677)
+    assert validation[0].parts[-2:] == ("watch", "image_0185.jpg")
+    monkeypatch.setattr(data, "split", lambda: (training[:4], validation[:4]))
+    result = run("train", "-o", tmp_path, "--recipe", "paper", "--steps", 2, "--batch", 2)
+    assert "step 2: loss" in result.out
+    assert len(weights.load(tmp_path / "double.safetensors").stages) == 2
