@@ -80,6 +80,11 @@ def test_nothing_missing(run):
     assert Path("b.png").read_bytes() == Path("a.png").read_bytes()
 
 
+def test_one_input_may_go_into_a_new_folder(run):
+    assert run("fill", "a.png", "-o", "out/", *NADIR).code == 0
+    assert Path("out/a.png").is_file()
+
+
 def test_a_batch_goes_on_past_bad_files(run):
     Path("bad.png").write_text("no")
     Path("other").mkdir()

@@ -89,7 +89,7 @@ class ADMM:
         if np.shape(start) not in ((), g.shape):
             raise ValueError(f"expected a start of shape {g.shape}, got {np.shape(start)}")
         dtype = np.float32 if g.dtype == np.float32 else np.float64
-        self.x = np.where(self.missing, start, g).astype(dtype)
+        self.x: Array = np.where(self.missing, start, g).astype(dtype)
         if not np.isfinite(self.x).all():
             raise ValueError("expected finite values in the observed cells and in the start")
         self.denoiser, self.lam, self.depth = denoiser, float(lam), depth

@@ -88,12 +88,11 @@ def fill(
     if invert_mask and mask is None:
         raise ValueError("--invert-mask expects a --mask")
     many = len(inputs) > 1
-    for folder in (output, preview) if many else ():
-        if folder is not None:
+    # A pattern such as *.jpg may match one file, so a name with no ending is a folder too.
+    for folder in (output, preview) if many or (inputs[0].suffix and not output.suffix) else ():
+        if folder is not None and (many or not folder.suffix):
             if folder.is_file():
-                raise ValueError(
-                    f"many inputs expect a folder to write into, but {folder} is a file"
-                )
+                raise ValueError(f"expected a folder to write into, but {folder} is a file")
             folder.mkdir(parents=True, exist_ok=True)
 
     from .formats.files import fill_file

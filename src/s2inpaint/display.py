@@ -70,7 +70,8 @@ def download(frame: pd.DataFrame, name: str) -> None:
 
 def wipe(before: Array, after: Array, alt: str, caption: str) -> None:
     """Two pictures, one over the other, with a slider that moves the line between them."""
-    move = "this.closest('figure').querySelector('.over').style.clipPath=`inset(0 ${100-this.value}% 0 0)`"
+    move = "this.closest('figure').querySelector('.over')"
+    move += ".style.clipPath=`inset(0 ${100-this.value}% 0 0)`"
     _figure(
         '<div style="position:relative">'
         f'<img src="{_picture(after)}" alt="After: {escape(alt)}" style="width:100%">'

@@ -94,7 +94,7 @@ def zooms(
 ) -> Figure:
     """The same for a square of one face, which is marked on a map of the whole truth."""
     fig = Figure(figsize=(WIDTH, 8.2), layout="constrained")
-    upper, lower = fig.subfigures(2, height_ratios=[2.5, 5.7])
+    upper, lower = fig.subfigures(2, squeeze=False, height_ratios=[2.5, 5.7]).flat
     whole = upper.add_subplot(projection=LONLAT)
     draw(whole, truth, size=360)
     along, still = np.linspace(0, side, 20), np.zeros(20)

@@ -29,7 +29,7 @@ class Parameters:
 
 # Both were chosen on validation images.
 PLUG_AND_PLAY = Parameters()
-FRAMELET_ALONE = Parameters(beta1=0.1, depth=3, iterations=30)
+FRAMELET_ALONE = Parameters(iterations=30)
 ONE_PASS = Parameters(iterations=0)
 
 

@@ -16,6 +16,10 @@ HALO = 16
 _STEP = 16  # tiles start and end on multiples of this
 Box = tuple[int, int, int, int]
 
+# glibc hands large blocks back to the system at once, so every layer of every tile would pay
+# for page faults. Freeing one block of this size makes it keep smaller ones for reuse.
+np.empty(31 << 20, np.uint8)
+
 
 def to_blocks(x: Array, side: int) -> Array:
     """``(F, H, W)`` as ``(F, H/side, W/side, side, side)``.
@@ -36,7 +40,7 @@ def from_blocks(blocks: Array, shape: tuple[int, ...]) -> Array:
 
 def any_in_blocks(mask: Array, side: int) -> Array:
     """Which ``side`` by ``side`` blocks hold a True cell."""
-    return to_blocks(mask, side).any(axis=3).any(axis=3)
+    return np.logical_or.reduce(np.logical_or.reduce(to_blocks(mask, side), axis=3), axis=3)
 
 
 def _cost(boxes: list[Box]) -> int:

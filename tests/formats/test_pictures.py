@@ -122,6 +122,12 @@ def test_exif_orientation_is_pillows(tmp_path, turn):
         )
 
 
+def test_unreadable_exif_is_carried_over(fill):
+    Image.fromarray(PHOTO).save("a.png", exif=b"not a directory")
+    fill("a.png", "b.png")
+    assert Image.open("b.png").info["exif"].endswith(b"not a directory")
+
+
 def test_transparent_pixels_are_filled_and_become_opaque(fill):
     Image.fromarray(np.dstack([PHOTO, ~MISSING * np.uint8(255)])).save("a.png")
     fill("a.png", "b.png", mask=None)

@@ -184,7 +184,7 @@ def fill(job: Job, scratch: Path) -> list[Outcome]:
             wanted = sky.storable(gaps.wanted if missing is None else missing)
             if (gaps.unknown | wanted).all():
                 raise ValueError(f"expected at least one observed pixel, but {name} has none")
-            job.report_share(np.count_nonzero(wanted), wanted.size, f"pixels of {name}")
+            job.report_share(int(wanted.sum()), wanted.size, f"pixels of {name}")
             if wanted.any():
                 faces = Gaps(gaps.values, gaps.unknown | wanted, wanted)[sky.pixels][..., None]
                 filled = fill_faces(faces, healpix.rule, job.options)

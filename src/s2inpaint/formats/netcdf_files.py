@@ -169,7 +169,7 @@ def _fill_field(job: Job, field: Field, mask: Callable[[Step], Array] | None) ->
         if gaps.unknown.all():
             empty += 1
         elif gaps.wanted.any():
-            missing += np.count_nonzero(gaps.wanted)
+            missing += int(gaps.wanted.sum())
             filled = axes.fill(gaps, job.options)
             field.write(step, filled, gaps.wanted)
             if outcome is None:

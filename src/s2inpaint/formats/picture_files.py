@@ -42,7 +42,8 @@ def fill(job: Job, scratch: Path) -> list[Outcome]:
     kind = kind_named(job.target) or picture.kind
     for note in picture.notes:
         job.say(note)
-    layout = layout_of(picture.xmp, *picture.upright.shape[:2], job.say)
+    height, width, _ = picture.upright.shape
+    layout = layout_of(picture.xmp, height, width, job.say)
     gaps = _gaps_of(picture, layout, job)
     missing = any_channel(gaps.wanted)
     if picture.alpha:
@@ -51,7 +52,7 @@ def fill(job: Job, scratch: Path) -> list[Outcome]:
         if kind == "JPEG" and (alpha == picture.opaque).all():
             picture = replace(picture, pixels=picture.pixels[..., :-1], alpha=False)
     images.check_fits(picture, kind)
-    job.report_share(np.count_nonzero(missing), missing.size)
+    job.report_share(int(np.count_nonzero(missing)), missing.size)
     if not missing.any() and kind == picture.kind:
         shutil.copyfile(job.source, scratch)
         return []

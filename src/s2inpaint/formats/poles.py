@@ -25,7 +25,7 @@ def polar_depths(gaps: Gaps, lat: Array, rule: halos.Map) -> Array:
     polar = np.abs(lat[np.minimum(np.arange(len(labels)) * BLOCK + BLOCK // 2, len(lat) - 1)])
     chosen = np.isin(labels, labels[polar >= _POLAR]) & (labels > 0)
     depths = cells_of(chosen[None], (1, *unknown.shape))[0]
-    empty = unknown.all(axis=1)
+    empty = np.logical_and.reduce(unknown, axis=1)
     for pole, order in ((rule.north, 1), (rule.south, -1)):
         cap = int(np.argmin(empty[::order])) if pole else 0
         depths[::order][: max(cap - _RIM, (cap + 1) // 2)] = True

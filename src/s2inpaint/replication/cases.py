@@ -84,8 +84,8 @@ def plan(
     duel = ("biharmonic", "double-pnp")
     match dataset:
         case "classic" if extras:
-            seeded = cases(datasets.CLASSIC, [8], PAPER_METHODS + BASELINES, SEEDS)
-            return seeded + cases(datasets.CLASSIC, [8], [ADAPTED])
+            seeded = cases(datasets.CLASSIC, [8], PAPER_METHODS, SEEDS)
+            return seeded + cases(datasets.CLASSIC, [8], [*BASELINES, ADAPTED])
         case "classic":
             return cases(datasets.CLASSIC, [8], PAPER_METHODS)
         case "bundled":
@@ -95,10 +95,10 @@ def plan(
         case "f360isod" if folder is not None:
             return cases(datasets.f360isod(folder), LEVELS, PAPER_METHODS)
         case "ablations":
-            return cases(datasets.validation_names(5), [7], ["double-pnp"], variants=ABLATIONS)
+            return cases(datasets.validation_names(4), [7], ["double-pnp"], variants=ABLATIONS)
         case "sweep":
             grid = [f"beta1={b1 / 10} beta2={b2}" for b1 in range(1, 11) for b2 in range(1, 6)]
-            return cases(datasets.validation_names(4), [6], ["double-pnp"], variants=grid)
+            return cases(datasets.validation_names(3), [6], ["double-pnp"], variants=grid)
         case "pixels":  # the nadir hole has no ratio of its own, and is filed under one half
             variants = ("", "nadir") if missing == 0.5 else ("",)
             return cases(datasets.panorama_names(), [0], duel, variants=variants)

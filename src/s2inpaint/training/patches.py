@@ -91,7 +91,7 @@ def draw_patch(rng: Generator, photos: Sequence[Array], size: int, fields: float
     """
     if rng.random() < fields:
         return field_patch(rng, size)
-    photo, kind = photos[rng.integers(len(photos))], rng.random()
+    photo, kind = photos[int(rng.integers(len(photos)))], rng.random()
     photo = np.ascontiguousarray(photo.T) if rng.random() < 0.3 else photo
     if kind < 0.65:
         patch = sphere_patch(rng, photo, size, (512, 512))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -40,11 +41,19 @@ class Picture:
     notes: list[str] = field(default_factory=list)
 
     @property
+    def tags(self) -> Image.Exif:
+        """The EXIF tags. Like a viewer, we take EXIF that cannot be parsed as empty."""
+        tags = Image.Exif()
+        try:
+            tags.load(self.exif or b"")
+        except (SyntaxError, struct.error):
+            return Image.Exif()
+        return tags
+
+    @property
     def upright(self) -> Array:
         """A writable view of the pixels the way a viewer shows them, by EXIF orientation."""
-        tags = Image.Exif()
-        tags.load(self.exif or b"")
-        turn = tags.get(_ORIENTATION, 1)
+        turn = self.tags.get(_ORIENTATION, 1)
         pixels = self.pixels.swapaxes(0, 1) if turn in (5, 6, 7, 8) else self.pixels
         return pixels[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
 

@@ -70,8 +70,7 @@ def read(path: Path) -> Picture:
 
 
 def write(picture: Picture, path: Path) -> None:
-    exif, pixels = Image.Exif(), picture.pixels
-    exif.load(picture.exif or b"")
+    exif, pixels = picture.tags, picture.pixels
     look = {3: _RGB, 4: _CMYK}.get(picture.colours, _GREY)
     settings: dict[str, Any] = {"photometric": look, "extrasamples": (2,) * picture.alpha}
     settings |= picture.native_to("TIFF")
