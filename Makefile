@@ -9,7 +9,7 @@ book: $(READY)  # run the experiments and the chapters, and build the HTML
 	$(BIN)/python tools/build_book.py
 
 test: $(READY)  # the package's tests, then each notebook against its stored outputs
-	S2INPAINT_OFFLINE=1 $(BIN)/pytest
+	S2INPAINT_OFFLINE=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2
 	S2INPAINT_OFFLINE=1 OMP_NUM_THREADS=1 $(BIN)/pytest book -n 2 --dist loadscope \
 		--nbval --nbval-current-env --nbval-sanitize-with book/sanitize.cfg
 

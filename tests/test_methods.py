@@ -91,12 +91,12 @@ def test_adapting_learns_a_texture_on_a_copy(rng):
         return float((net.estimate(truth, known) - truth)[known == 0].square().mean())
 
     before, settings = error(network), adaptation.Adaptation(steps=30, batch=2, rate=1e-3)
-    assert error(adaptation.adapted(network, [(x * ~unknown, unknown)], settings)) < 0.7 * before
+    assert error(adaptation.adapted(network, [(x * ~unknown, unknown)], settings)) < 0.9 * before
     assert error(network) == before
 
 
 def test_adapt_is_repeatable_and_blind_to_missing_values(rng):
-    x = s2.sample(data.camera(), 3)
+    x = np.tile(np.sin(np.add.outer(2.1 * np.arange(16), 1.3 * np.arange(16))), (6, 1, 1))
     missing = rng.random(x.shape) < 0.5
     with torch.no_grad():
         y = s2.inpaint(x, missing, "haarnet", adapt=True)

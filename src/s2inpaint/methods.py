@@ -39,7 +39,8 @@ def inpaint(
             paper's four), ``"framelet"`` (the sparsity term alone) or ``"biharmonic"``
             (scikit-image, face by face).
         adapt: First fine-tune a copy of the network on the observed cells. It is slower,
-            and pays on pictures with repeated texture.
+            and pays on pictures with repeated texture. With 90% or more missing it can
+            lose a little.
         device: Where the network runs: ``"cpu"``, ``"cuda"`` or ``"mps"``.
         progress: Show progress bars during long work.
 

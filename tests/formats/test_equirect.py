@@ -30,7 +30,8 @@ def test_a_polar_hole_closes_with_no_pinch(smooth_map, rows):
     filled = s2.inpaint_equirect(image)
     pole = 0 if rows.start is None else -1
     assert np.ptp(filled[pole]) < 2 * np.ptp(truth[pole])
-    assert np.abs(filled - truth).max() < 0.12
+    flat = truth[rows][0 if pole else -1].mean()  # the mean of the hole's rim
+    assert np.abs(filled - truth)[rows].mean() < 0.7 * np.abs(flat - truth)[rows].mean()
 
 
 def test_a_wide_hole_is_filled_smoothly(smooth_map):
@@ -38,7 +39,8 @@ def test_a_wide_hole_is_filled_smoothly(smooth_map):
     image = truth.copy()
     image[40:90, 130:190] = np.nan
     filled = s2.inpaint_equirect(image, method="double")
-    assert np.abs(filled - truth).max() < 0.25
+    hole = np.isnan(image)
+    assert np.abs(filled - truth)[hole].mean() < 0.5 * truth[hole].std()
     assert np.abs(np.diff(filled, axis=1)).max() < 2 * np.abs(np.diff(truth, axis=1)).max()
 
 

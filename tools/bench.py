@@ -1,0 +1,183 @@
+"""Measure time, peak memory and PSNR beside scikit-image's biharmonic and OpenCV's Telea.
+
+Each measurement has a process of its own, so its peak memory is its own. Run it on an idle
+machine. With ``--store`` the figures go to ``data/benchmark.json``, which the book reads.
+"""
+
+import argparse
+import json
+import multiprocessing
+import os
+import resource
+import statistics
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from skimage import data
+
+import s2inpaint as s2
+from s2inpaint.options import METHODS
+
+
+def alone(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def gigabytes(usage):
+    return usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def timed(work, repeats):
+    """The median time, and the result. Runs that take over four seconds are not repeated."""
+    times = []
+    while len(times) < repeats and max(times, default=0) < 4:
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+def problem(level, ratio):
+    truth = s2.sample(data.camera(), level)
+    missing = np.random.default_rng(0).random(truth.shape, np.float32) <= ratio
+    return truth, truth * ~missing, missing
+
+
+def fill(x, missing, method):
+    if method != "telea":
+        return s2.inpaint(x, missing, method)
+    import cv2
+
+    masks = missing.astype(np.uint8)
+    return np.stack([cv2.inpaint(x[f], masks[f], 3, cv2.INPAINT_TELEA) for f in range(6)])
+
+
+def solve(method, level, ratio):
+    fill(*problem(4, ratio)[1:], method)  # imports and weights are not part of a solve
+    truth, x, missing = problem(level, ratio)
+    seconds, filled = timed(lambda: fill(x, missing, method), 3)
+    peak = gigabytes(resource.getrusage(resource.RUSAGE_SELF))
+    row = {"method": method, "level": level, "missing": ratio}
+    return row | {"seconds": seconds, "peak_gb": peak, "psnr": s2.psnr(truth, filled)}
+
+
+def inside_a_solve():
+    """The network's GFLOP/s, the best of some plain convolutions, and the share of the rest."""
+    import torch
+    from torch.utils.flop_counter import FlopCounterMode
+
+    from s2inpaint.networks import HaarNet
+
+    _, x, missing = problem(8, 0.9)
+    with FlopCounterMode(display=False) as counter:
+        s2.inpaint(x, missing)
+    estimate, spent = HaarNet.estimate, []
+
+    def clocked(*arguments, **options):
+        seconds, result = timed(lambda: estimate(*arguments, **options), 1)
+        spent.append(seconds)
+        return result
+
+    HaarNet.estimate = clocked
+    whole, _ = timed(lambda: (s2.Grid(8).lon, s2.inpaint(x, missing)), 1)
+    rates = []
+    for width, side in ((32, 256), (64, 128), (128, 64), (256, 64)):
+        layer = torch.nn.Conv2d(width, width, 3, padding=1).to(memory_format=torch.channels_last)
+        image = torch.rand(1, width, side, side).to(memory_format=torch.channels_last)
+        with torch.inference_mode():
+            seconds, _ = timed(lambda layer=layer, image=image: layer(image), 15)
+        rates.append(18 * width**2 * side**2 / seconds / 1e9)
+    network = counter.get_total_flops() / sum(spent) / 1e9
+    return {"network_gflops": network, "machine_gflops": max(rates), "rest": 1 - sum(spent) / whole}
+
+
+def make_panorama(path):
+    Image.fromarray(np.tile(data.astronaut(), (8, 16, 1))).save(path, quality=92)
+
+
+def nadir_job():
+    """The whole command, from start-up to the written file."""
+    with tempfile.TemporaryDirectory() as folder:
+        alone(make_panorama, f"{folder}/in.jpg")
+        command = [sys.executable, "-m", "s2inpaint", "fill", f"{folder}/in.jpg"]
+        command += ["-o", f"{folder}/out.jpg", "--nadir", "15"]
+        silent = [(os.POSIX_SPAWN_OPEN, n, os.devnull, os.O_WRONLY, 0) for n in (1, 2)]
+        start = time.perf_counter()
+        child = os.posix_spawn(sys.executable, command, os.environ, file_actions=silent)
+        _, status, usage = os.wait4(child, 0)
+        if status:
+            sys.exit(f"{' '.join(command)} failed")
+        return {"seconds": time.perf_counter() - start, "peak_gb": gigabytes(usage)}
+
+
+def targets(solves, inside, nadir):
+    def of(method, ratio, level=8, key="seconds"):
+        wanted = method, ratio, level
+        return next(r[key] for r in solves if (r["method"], r["missing"], r["level"]) == wanted)
+
+    default = of("double-pnp", 0.8)
+    rows = [
+        ("double / biharmonic, 50% missing", of("double", 0.5) / of("biharmonic", 0.5), 1),
+        ("double / biharmonic, 90% missing", of("double", 0.9) / of("biharmonic", 0.9), 0.15),
+        (
+            "double-pnp / biharmonic, 90% missing",
+            of("double-pnp", 0.9) / of("biharmonic", 0.9),
+            0.6,
+        ),
+        (
+            "network / convolution throughput",
+            inside["network_gflops"] / inside["machine_gflops"],
+            -0.6,
+        ),
+        ("share of a solve outside the network", inside["rest"], 0.2),
+        ("8K nadir job / level-8 solve", nadir["seconds"] / default, 10),
+        ("8K nadir job, peak GB", nadir["peak_gb"], 2),
+        ("level 10 / level 8, 80% missing", of("double-pnp", 0.8, 10) / default, 20),
+        ("level 10, peak GB", of("double-pnp", 0.8, 10, "peak_gb"), 2),
+    ]
+    return [  # a negative limit is a floor
+        {
+            "measure": name,
+            "value": value,
+            "target": f"at {'most' if limit > 0 else 'least'} {abs(limit)}",
+            "holds": value <= limit if limit > 0 else value >= -limit,
+        }
+        for name, value, limit in rows
+    ]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--store", action="store_true", help="write data/benchmark.json")
+    store, solves = parser.parse_args().store, []
+    jobs = [(method, 8, ratio) for ratio in (0.5, 0.9) for method in ("telea", *METHODS)]
+    for job in [*jobs, ("double-pnp", 8, 0.8), ("double-pnp", 10, 0.8)]:
+        solves.append(alone(solve, *job))
+        line = "{method:<12} level {level:<2} {missing:.0%} missing {seconds:7.2f} s "
+        print((line + "{peak_gb:5.2f} GB {psnr:6.2f} dB").format(**solves[-1]), flush=True)
+    inside, nadir = alone(inside_a_solve), nadir_job()
+    print("network {network_gflops:.0f} GFLOP/s, convolution {machine_gflops:.0f}".format(**inside))
+    print("8K nadir job {seconds:.1f} s".format(**nadir))
+    checks = targets(solves, inside, nadir)
+    for check in checks:
+        verdict = "holds" if check["holds"] else "MISSED"
+        print("{measure:<38} {value:6.2f}  {target:<13}".format(**check), verdict)
+    if store:
+        from s2inpaint.replication.results import machine
+
+        record = {"format": 1, **machine(), "solves": solves, "inside": inside, "nadir": nadir}
+        text = json.dumps(record | {"targets": checks})
+        rounded = json.loads(text, parse_float=lambda number: round(float(number), 3))
+        path = Path(__file__).parents[1] / "data" / "benchmark.json"
+        path.write_text(json.dumps(rounded, indent=1) + "\n")
+    sys.exit(not all(check["holds"] for check in checks))
+
+
+if __name__ == "__main__":
+    main()
