@@ -122,7 +122,7 @@ def _trust(before: HaarNet, after: HaarNet, planes: Sequence[Plane], s: Adaptati
 def adapted(
     network: HaarNet, planes: Sequence[Plane], s: Adaptation = SETTINGS, progress: bool = False
 ) -> HaarNet:
-    """A copy of the frozen ``network``, fitted to the observed cells of ``planes``. It is seeded."""
+    """A copy of the frozen ``network``, fitted to the observed cells. It is seeded."""
     if min(planes[0][0].shape[1:]) < 8:  # too small to learn from
         return network
     tuned = copy.deepcopy(network)

@@ -1,0 +1,142 @@
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from PIL import Image
+from safetensors.torch import load_file, save_file
+
+import s2inpaint as s2
+from s2inpaint import weights
+from s2inpaint.replication import ablations, datasets, experiments, results, tables
+from s2inpaint.replication.cases import RATIOS, STUDIES, Case, plan
+
+CHECK = ("verify", "--study", "bundled", "--image", "camera", "--missing", 0.8, "--method")
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_stored_results_belong_to_the_shipped_weights_and_parameters(study):
+    rows = results.by_case(results.stored(study))
+    for case, row in rows.items():
+        assert row["weights"] == results.weights_hash(case)
+        assert row["parameters"] == experiments.parameters_of(case)
+    if study not in ("ablations", "sweep"):  # whose plans list Caltech101's files
+        assert set(rows) == {case for ratio in STUDIES[study] for case in plan(study, ratio)}
+    assert results.altered() == []
+
+
+def test_the_degraded_rows_match_the_paper(fetch):
+    for cell in results.paper(2).query("method == 'degraded'").itertuples():
+        fetch(f"classic/{cell.image}.png")
+        row = experiments.compute(Case("classic", cell.image, 8, cell.missing, 0, "degraded"))
+        assert row["psnr"] == pytest.approx(cell.psnr, abs=0.05)
+
+
+def test_the_default_method_beats_biharmonic_in_every_stored_case():
+    wide = (
+        results.stored("classic")
+        .query("seed == 0")
+        .pivot(index=["image", "missing"], columns="method")
+    )
+    assert len(wide) == 20
+    assert (wide.psnr["double-pnp"] > wide.psnr["biharmonic"]).all()
+
+
+def test_the_full_ablation_is_the_shipped_method(sphere):
+    missing = experiments.random_missing(sphere.shape, 0.7)
+    for variant, method in {
+        "full": "double-pnp",
+        "one-pass": "double",
+        "one-stage": "haarnet-pnp",
+    }.items():
+        expected = s2.inpaint(sphere, missing, method)
+        np.testing.assert_array_equal(ablations.ablate(sphere, missing, variant), expected)
+
+
+def test_the_tone_map_takes_the_geometric_mean_to_middle_grey():
+    assert datasets.tone_map(np.full((2, 2, 3), 37.0)).max() == round(
+        255 * (0.18 / 1.18) ** (1 / 2.2)
+    )
+
+
+@pytest.fixture
+def editable(tmp_path, monkeypatch):
+    folder = shutil.copytree(results.folder(), tmp_path / "results")
+    monkeypatch.setattr(results, "folder", lambda: folder)
+    return folder
+
+
+@pytest.mark.parametrize(("score", "change"), [("psnr", 0.02), ("ssim", 0.002), ("psnr", np.nan)])
+def test_changing_a_stored_number_fails_verify(run, editable, score, change):
+    assert run(*CHECK, "double-pnp").code == 0
+    table = results.stored("bundled")
+    table.loc[table.method == "double-pnp", score] += change
+    results.write(editable / "bundled.csv", table)
+    assert "bundled.csv changed" in run(*CHECK, "degraded").err
+    results.write_record(editable)
+    result = run(*CHECK, "double-pnp")
+    assert result.code == 1
+    assert f"DIFFERS in {score}" in result.out
+
+
+def test_changing_one_weight_fails_verify(run, tmp_path, monkeypatch):
+    tensors, about = (
+        load_file(weights.path_of("double")),
+        weights.describe(weights.path_of("double")),
+    )
+    tensors["network.stages.0.head.bias"][0] += 1e-4
+    save_file(tensors, tmp_path / "w.safetensors", {"s2inpaint": json.dumps(about)})
+    monkeypatch.setattr(weights, "path_of", lambda name: tmp_path / "w.safetensors")
+    monkeypatch.setattr(results, "_hash_of", results._hash_of.__wrapped__)
+    monkeypatch.setattr(weights, "shipped", weights.shipped.__wrapped__)
+    result = run(*CHECK, "double")
+    assert result.code == 1
+    assert "DIFFERS in weights" in result.out
+
+
+def test_verify_names_what_it_has(refused):
+    refused("one of barbara, boat", "verify", "--table", 2, "--image", "lena")
+    refused("one of 0.5, 0.8", "verify", "--table", 2, "--missing", 80)
+    refused("one of --table 1", "verify")
+    refused("between 0 and 1", "reproduce", "--dataset", "bundled", "--missing", 70)
+
+
+def test_an_experiment_resumes_and_drops_stale_rows(tmp_path, monkeypatch):
+    cases = [Case("bundled", "camera", 3, 0.5, 0, m) for m in ("degraded", "haarnet", "double")]
+    path, compute, computed = tmp_path / "a.csv", experiments.compute, []
+    first = experiments.run(cases[:2], path)
+    results.write(path, first.assign(weights=["", "older"]))
+    monkeypatch.setattr(experiments, "compute", lambda c, f: computed.append(c) or compute(c, f))
+    pd.testing.assert_frame_equal(experiments.run(cases, path)[:2], first)
+    assert computed == cases[1:]
+
+
+def test_a_ratio_that_the_paper_lacks_goes_through_papermill(run, tmp_path):
+    result = run(
+        "reproduce", "--dataset", "bundled", "--missing", 0.7, "-o", tmp_path / "new ratio"
+    )
+    assert result.code == 0
+    assert "70%" in result.out
+    assert Image.open(tmp_path / "new ratio/bundled.png").width > 500
+    fresh, stored = (
+        results.read(tmp_path / "new ratio/bundled.csv"),
+        tables.summary(results.stored("bundled")),
+    )
+    assert tables.summary(fresh)["70%"].between(stored["80%"], stored["50%"]).all()
+
+
+def test_a_folder_of_f360isod_gives_the_real_table(run, refused, tmp_path):
+    refused("got none", "verify", "--table", 1, "--f360isod", tmp_path)
+    (tmp_path / "stimulis").mkdir()
+    for name, value in (("001", 51), ("002", 102)):
+        Image.fromarray(np.full((32, 64, 3), value, np.uint8)).save(
+            tmp_path / f"stimulis/{name}.png"
+        )
+    out = run(
+        "verify", "--table", 1, "--level", 6, "--missing", RATIOS[0], "--f360isod", tmp_path
+    ).out
+    *_, paper, fresh = next(line for line in out.splitlines() if "degraded" in line).split()
+    assert paper == "10.080/0.2087"
+    expected = np.mean(10 * np.log10(255**2 / (0.5 * np.array([51, 102]) ** 2)))
+    assert float(fresh.split("/")[0]) == pytest.approx(expected, abs=0.1)

@@ -1,0 +1,110 @@
+"""The project's own files agree with each other and with the results."""
+
+import json
+import os
+import re
+import runpy
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import s2inpaint as s2
+from s2inpaint.replication import tables
+
+ROOT = Path(__file__).parents[1]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+
+
+def test_binder_installs_the_package_with_cpu_torch():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    torch = next(r for r in PROJECT["dependencies"] if r.startswith("torch"))
+    assert torch.replace("torch", "pytorch-cpu") in conda
+    assert PROJECT["requires-python"].replace(">=", "python=") in conda
+    assert pip == {
+        "pip": [f"-e .[{','.join(sorted(set(PROJECT['optional-dependencies']) - {'dev'}))}]"]
+    }
+
+
+def test_the_lock_satisfies_every_requirement():
+    pins = (line.split("==") for line in (ROOT / "requirements.lock").read_text().split())
+    locked = {canonicalize_name(name): version for name, version in pins}
+    for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
+        for requirement in map(Requirement, group):
+            assert locked[canonicalize_name(requirement.name)] in requirement.specifier
+
+
+def test_the_readme_quotes_the_stored_results():
+    figures = tables.headlines()
+    quoted = dict(
+        re.findall(r"^\| (?:`([\w-]+)`|the paper)[^|]*\| \**([\d.]+)\** \|$", README, re.M)
+    )
+    assert len(quoted) == 5
+    assert quoted == {name: f"{figures[name or 'paper']:.2f}" for name in quoted}
+    assert f"in {figures['pairs_won']} of the 20 cases" in README
+
+
+def test_the_api_page_lists_the_public_names():
+    assert (
+        sorted(re.findall(r":: s2inpaint\.(\w+)", (ROOT / "book/api.md").read_text())) == s2.__all__
+    )
+
+
+def test_the_notebooks_are_executed_small_and_free_of_local_paths():
+    notebooks = list((ROOT / "book").glob("*.ipynb"))
+    assert sum(path.stat().st_size for path in notebooks) < 20_000_000
+    for path in notebooks:
+        text = path.read_text(encoding="utf-8")
+        assert f"{ROOT}{os.sep}" not in text
+        assert all(cell.get("execution_count", True) for cell in json.loads(text)["cells"])
+
+
+def test_changing_a_stored_number_fails_nbval(tmp_path):
+    text = (ROOT / "book/verdict.ipynb").read_text(encoding="utf-8")
+    changed, count = re.subn(r"(at or above the paper in )\d+", r"\g<1>99", text)
+    assert count == 1
+    (tmp_path / "verdict.ipynb").write_text(changed, encoding="utf-8")
+    command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"]
+    command += ["--nbval-sanitize-with", ROOT / "book/sanitize.cfg"]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert "Cell outputs differ" in result.stdout
+    assert result.returncode == 1
+
+
+@pytest.mark.parametrize(
+    ("given", "address"),
+    [
+        ("git@github.com:someone/some.thing.git", "https://github.com/someone/some.thing"),
+        ("https://name:secret@github.com/someone/thing/", "https://github.com/someone/thing"),
+        ("/a/local/folder", ""),
+        ('https://github.com/someone/"><script>', ""),
+    ],
+)
+def test_launch_buttons_appear_once_the_address_is_known(monkeypatch, given, address):
+    monkeypatch.setenv("S2INPAINT_REPOSITORY", given)
+    config = runpy.run_path(ROOT / "tools/build_book.py")["configuration"]()
+    assert config["repository"]["url"] == address
+    assert bool(config["launch_buttons"]["binderhub_url"]) == bool(address)
+
+
+def test_the_readme_example_and_verify_run_from_a_wheel(tmp_path):
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT]
+    subprocess.run(build, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path)
+    program = re.search(r"```python\n(.*?)```", README, re.S)[1]
+    program += "print(s2.__file__)\nfrom s2inpaint.cli import main\nmain()"
+    arguments = ["verify", "--study", "bundled", "--image", "camera", "--missing", "0.5"]
+    command = [sys.executable, "-c", program, *arguments]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    score, location, *_, verdict = result.stdout.splitlines()
+    assert float(score.split()[0]) > 22
+    assert Path(location).is_relative_to(tmp_path)
+    assert "agree" in verdict
