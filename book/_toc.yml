@@ -1,0 +1,38 @@
+format: jb-book
+root: index
+parts:
+  - caption: The method
+    chapters:
+      - file: problem
+      - file: sampling
+      - file: framelets
+      - file: networks
+      - file: admm
+      - file: training
+  - caption: The replication
+    chapters:
+      - file: data
+      - file: protocol
+      - file: experiment
+      - file: table1
+      - file: table2
+      - file: grey
+      - file: colour
+      - file: ablations
+      - file: verdict
+      - file: deviations
+      - file: conclusion
+  - caption: Your own data
+    chapters:
+      - file: panoramas
+      - file: skies
+      - file: climate
+      - file: speed
+  - caption: Reference
+    chapters:
+      - file: api
+      - file: commands
+      - file: model_card
+      - file: sources
+      - file: paper_index
+      - file: contributing
