@@ -24,6 +24,7 @@ parse:
   myst_enable_extensions: [amsmath, colon_fence, dollarmath]
 
 sphinx:
+  recursive_update: true
   config:
     # Jupyter Book's own list, less what we do not use: sphinx_thebe raises errors in every page.
     extensions:
@@ -38,6 +39,7 @@ sphinx:
       - sphinx_external_toc
       - sphinx_togglebutton
     html_context: {default_mode: auto}
+    html_theme_options: {navbar_persistent: []}  # no second search box in a bar of its own
     nb_render_markdown_format: myst
     myst_heading_anchors: 2
     autodoc_typehints: none

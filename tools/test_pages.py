@@ -98,6 +98,21 @@ def test_the_wipe_moves(page, site):
     assert "80%" in page.locator(".wipe .over").evaluate("e => getComputedStyle(e).clipPath")
 
 
+def test_a_figure_grows_when_tapped(page, site):
+    page.goto(f"{site}networks.html")
+    picture = page.locator("figure img").first
+    picture.click()
+    assert picture.bounding_box()["width"] > 700
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_menu_opens_on_a_phone(page, site):
+    page.goto(f"{site}index.html")
+    page.locator(".primary-toggle:visible").click()
+    page.get_by_role("link", name="Haar framelets").click(timeout=5000)
+    page.wait_for_url("**/framelets.html")
+
+
 def test_all_fourteen_figures_are_there():
     text = "".join((HTML / f"{name}.html").read_text(encoding="utf-8") for name in PAGES)
     numbers = re.findall(r"<figcaption>Figure (\d+) of the paper", text)

@@ -51,7 +51,8 @@ def show(figure: Figure, alt: str, caption: str, photo: bool = True) -> None:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=140, pil_kwargs={"compress_level": 0})
     source = _uri(Image.open(buffer), photo)
-    _figure(f'<img src="{source}" alt="{escape(alt)}" style="max-width:100%">', caption)
+    image = f'<img src="{source}" alt="{escape(alt)}" tabindex="0" style="max-width:100%">'
+    _figure(f"<div>{image}</div>", caption, "still")
 
 
 def table(frame: pd.DataFrame, digits: int = 2, index: bool = True) -> None:
