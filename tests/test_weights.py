@@ -15,7 +15,7 @@ def test_shipped_weights_are_small_and_come_from_the_named_recipe():
     for name in weights.NAMES:
         record = weights.describe(weights.path_of(name))["training"]
         assert record["recipe"] == json.loads(json.dumps(asdict(RECIPES["shipped"])))
-        assert record["step"] == RECIPES["shipped"].steps
+        assert record["step"] == RECIPES["shipped"].total
 
 
 def test_pickles_and_later_formats_are_refused(tmp_path):

@@ -212,7 +212,7 @@ def train(
     ] = Path("runs/train"),
     recipe: Annotated[str, Option(help="shipped (made the shipped weights) or paper.")] = "shipped",
     network: Annotated[str, Option(help="double (writes haarnet too) or haarnet.")] = "double",
-    steps: Annotated[int | None, Option(help="Change the recipe's number of steps.")] = None,
+    steps: Annotated[int | None, Option(help="Train for one round of this many steps.")] = None,
     batch: Annotated[int | None, Option(help="Change the recipe's batch size.")] = None,
     seed: Annotated[int, Option(help="Seeds the first weights and every patch.")] = 0,
     every: Annotated[int, Option(min=1, help="Steps between validations and checkpoints.")] = 500,
@@ -230,8 +230,9 @@ def train(
         if name not in known:
             raise ValueError(f"expected the {kind} {' or '.join(known)}, got {name!r}")
     base = RECIPES[recipe]
-    steps, batch = base.steps if steps is None else steps, base.batch if batch is None else batch
-    chosen = replace(base, stages=stages[network], steps=steps, batch=batch, seed=seed)
+    base = base if steps is None else replace(base, steps=steps, further=0)
+    batch = base.batch if batch is None else batch
+    chosen = replace(base, stages=stages[network], batch=batch, seed=seed)
     check_device(device)
     photos, validation = (data.read_grey(files) for files in data.split())
     loop.train(chosen, photos, validation, output, every=every, device=device)

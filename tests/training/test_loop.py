@@ -1,5 +1,6 @@
 import os
 import runpy
+import shutil
 import socket
 import subprocess
 import sys
@@ -42,6 +43,23 @@ def test_an_interrupted_run_ends_where_an_unbroken_one_does(tmp_path, monkeypatc
     assert steps == [0, 1, 2, 3, 4, 3, 4, 5, 6, 7]
     with pytest.raises(ValueError, match="another seed"):
         train(tmp_path / "b", replace(recipe, seed=1))
+
+
+def test_a_format_1_checkpoint_resumes_to_the_weights_that_it_gave_then(tmp_path):
+    """The files are from ``tiny_run.py`` at step 3 and at its end. Never write them again."""
+    stored = Path(__file__).with_name("format1")
+    shutil.copy(stored / loop.CHECKPOINT, tmp_path)
+    early, end = (flat(weights.load(stored / n)) for n in (loop.CHECKPOINT, "double.safetensors"))
+    assert (flat(train(tmp_path)) - end).norm() < 0.01 * (end - early).norm()
+
+
+def test_a_second_round_goes_on_from_a_finished_first(tmp_path):
+    recipe = replace(RECIPE, further=4)
+    first, whole = flat(train(tmp_path / "a")), flat(train(tmp_path / "b", recipe))
+    assert not torch.equal(first, whole)
+    torch.testing.assert_close(flat(train(tmp_path / "a", recipe)), whole, atol=1e-6, rtol=0)
+    with pytest.raises(ValueError, match="another further"):
+        train(tmp_path / "a")
 
 
 def test_two_processes_match_one_and_resume_after_a_kill(tmp_path):

@@ -51,6 +51,8 @@ def _state(optimisers: Optimisers) -> dict[str, torch.Tensor]:
 
 def _resume(path: Path, network: HaarNet, optimisers: Optimisers, recipe: Any) -> dict[str, Any]:
     record = weights.describe(path)["training"]
+    if record["step"] <= recipe["steps"]:  # the first round is the same whatever follows it
+        record["recipe"]["further"] = recipe["further"]
     if changed := [key for key in recipe if recipe[key] != record["recipe"].get(key)]:
         raise ValueError(
             f"{path} belongs to a run with another {' and '.join(changed)}: "
@@ -65,6 +67,12 @@ def _resume(path: Path, network: HaarNet, optimisers: Optimisers, recipe: Any) -
     for optimiser, state in zip(optimisers, saved, strict=True):
         optimiser.load_state_dict(state)
     return record
+
+
+def _has_bfloat16(device: str) -> bool:
+    """Whether this is a CPU with instructions for bfloat16. Others emulate it, slowly."""
+    found: dict[str, Any] = getattr(torch.cpu, "get_capabilities", dict)()
+    return device == "cpu" and bool(found.get("avx512_bf16"))
 
 
 @contextmanager
@@ -120,11 +128,13 @@ def train(
             record = _resume(folder / CHECKPOINT, network, optimisers, plain)
         forward = DistributedDataParallel(network) if count > 1 else network
         quiet, losses, clock = rank > 0 or not progress, [], time.process_time()
-        steps = range(record["step"], recipe.steps)
-        for step in tqdm(steps, "training", recipe.steps, initial=steps.start, disable=quiet):
-            loss = step_loss(
-                network, forward, recipe, photos, step, range(rank, recipe.batch, count)
-            )
+        steps, share = range(record["step"], recipe.total), range(rank, recipe.batch, count)
+        for step in tqdm(steps, "training", recipe.total, initial=steps.start, disable=quiet):
+            if step == recipe.steps:
+                optimisers = _optimisers(network, recipe)
+            coarse = step >= recipe.steps and _has_bfloat16(device)
+            with torch.autocast("cpu", torch.bfloat16, coarse, cache_enabled=False):
+                loss = step_loss(network, forward, recipe, photos, step, share)
             network.zero_grad()
             loss.backward()
             if not torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0).isfinite():
@@ -136,7 +146,7 @@ def train(
                     group["lr"] = recipe.rate_at(step) * group.get("share", 1)
                 optimiser.step()
             losses.append(loss.item())
-            if rank == 0 and ((step + 1) % every == 0 or step + 1 == recipe.steps):
+            if rank == 0 and ((step + 1) % every == 0 or step + 1 == recipe.total):
                 scores, mean = validate(network, validation), round(sum(losses) / len(losses), 4)
                 record["history"].append({"step": step + 1, "loss": mean, "psnr": scores})
                 record["step"] = step + 1

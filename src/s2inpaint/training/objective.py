@@ -39,7 +39,7 @@ def step_loss(
     A patch depends only on the seed, the step and its number. A resumed run, and a run
     split over processes, therefore see the same patches as an unbroken single one.
     """
-    size, plan = recipe.patch, np.random.default_rng([recipe.seed, step, 0])
+    size, plan = recipe.patch_at(step), np.random.default_rng([recipe.seed, step, 0])
     streams = [np.random.default_rng([recipe.seed, step, 1 + k]) for k in share]
     clean = _stack([draw_patch(rng, photos, size, recipe.fields) for rng in streams], network)
     known = 1 - _stack([draw_mask(rng, size, recipe.holes) for rng in streams], network)

@@ -12,7 +12,7 @@ class Recipe:
 
     Attributes:
         name: What the recipe is called.
-        steps: Optimiser steps.
+        steps: Optimiser steps in the first round.
         batch: Patches in a step, over all processes.
         rate: The highest learning rate.
         weight_decay: Decoupled for Muon, added to the gradient for Adam.
@@ -29,6 +29,8 @@ class Recipe:
             plug-and-play asks of it. They start after the first fifth of the run.
         gaussian: The share of steps that remove Gaussian noise with no mask.
         seed: Seeds the first weights and every patch.
+        further: Steps in a second round, which goes on from the first with new optimisers.
+            Its patches are a third wider, and its rate falls linearly from 0.6 of ``rate``.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Recipe:
     refining: float = 0.35
     gaussian: float = 0.02
     seed: int = 0
+    further: int = 0
 
     def __post_init__(self) -> None:
         if self.steps < 1 or self.batch < 1 or self.seed < 0:
@@ -57,7 +60,17 @@ class Recipe:
         if self.patch % 4 or not 8 <= self.patch <= 256:
             raise ValueError(f"expected a patch side divisible by 4, 8 to 256, got {self.patch}")
 
+    @property
+    def total(self) -> int:
+        return self.steps + self.further
+
+    def patch_at(self, step: int) -> int:
+        return self.patch if step < self.steps else min(256, self.patch // 3 * 4)
+
     def rate_at(self, step: int) -> float:
+        if step >= self.steps:
+            done = step - self.steps
+            return 0.6 * self.rate * min((done + 1) / 100, 1 - done / self.further)
         if self.epoch is not None:
             return self.rate * 0.9 ** (step // self.epoch)
         warm_up = min(100, self.steps / 10)
@@ -67,6 +80,6 @@ class Recipe:
 _EPOCH = math.ceil(7677 / 16)
 
 RECIPES = {
-    "shipped": Recipe("shipped", steps=15000, batch=16, rate=2e-3, weight_decay=0.05),
+    "shipped": Recipe("shipped", 15000, batch=16, rate=2e-3, weight_decay=0.05, further=18000),
     "paper": Recipe("paper", 100 * _EPOCH, 16, 1e-3, 1e-3, optimiser="adam", epoch=_EPOCH),
 }
