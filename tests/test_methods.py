@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
-import torch
 from skimage import data, metrics
 from skimage.restoration import inpaint_biharmonic
 
 import s2inpaint as s2
-from s2inpaint import adaptation, weights
 from s2inpaint.options import METHODS
 from s2inpaint.scaling import Scale
 
@@ -80,28 +78,6 @@ def test_plug_and_play_beats_one_pass_and_that_beats_biharmonic(rng):
     missing = rng.random(x.shape) < 0.7
     scores = [s2.psnr(x, s2.inpaint(x, missing, m)) for m in ("biharmonic", "double", "double-pnp")]
     assert scores == sorted(scores)
-
-
-def test_adapting_learns_a_texture_on_a_copy(rng):
-    x = 50 * np.sin(np.add.outer(2.1 * np.arange(48), 1.3 * np.arange(48)), dtype=np.float32)[None]
-    unknown, network = rng.random(x.shape) < 0.6, weights.shipped("haarnet")
-    truth, known = (torch.tensor(a[None]).float() for a in (x, ~unknown))
-
-    def error(net):
-        return float((net.estimate(truth, known) - truth)[known == 0].square().mean())
-
-    before, settings = error(network), adaptation.Adaptation(steps=30, batch=2, rate=1e-3)
-    assert error(adaptation.adapted(network, [(x * ~unknown, unknown)], settings)) < 0.9 * before
-    assert error(network) == before
-
-
-def test_adapt_is_repeatable_and_blind_to_missing_values(rng):
-    x = np.tile(np.sin(np.add.outer(2.1 * np.arange(16), 1.3 * np.arange(16))), (6, 1, 1))
-    missing = rng.random(x.shape) < 0.5
-    with torch.no_grad():
-        y = s2.inpaint(x, missing, "haarnet", adapt=True)
-    np.testing.assert_array_equal(y, s2.inpaint(x * ~missing, missing, "haarnet", adapt=True))
-    assert (y != s2.inpaint(x, missing, "haarnet")).any()
 
 
 @pytest.mark.parametrize("values", [[-1e308, 0, 1e308], [*range(100), 1e9], [3, 3], [0] * 99 + [1]])

@@ -13,6 +13,9 @@ from .grid import Array
 from .halos import Rule, pad
 from .tiles import any_in_blocks, to_blocks
 
+#: From grey levels, their unknown cells and their halo rule to the filled levels.
+Fill = Callable[[Array, Array, Rule], Array]
+
 BLOCK = 8
 _SIGHT = 6  # blocks beyond which a cell has no say in a filled value
 
@@ -34,10 +37,8 @@ def _around(blocks: Array, reach: int, rule: Rule) -> Array:
     return grown[:, reach:-reach, reach:-reach]
 
 
-def coarse_to_fine(
-    fill: Callable[[Array, Array], Array], x: Array, unknown: Array, wanted: Array, rule: Rule
-) -> Array:
-    """Run ``fill(x, unknown)`` after taking the depths of wide holes from the level above.
+def coarse_to_fine(fill: Fill, x: Array, unknown: Array, wanted: Array, rule: Rule) -> Array:
+    """Run ``fill`` after taking the depths of wide holes from the level above.
 
     ``fill`` is then left with a band 8 to 16 cells wide around each such hole, which
     joins the smooth inside to the observed cells. Only the ``wanted`` cells of the result
@@ -57,4 +58,4 @@ def coarse_to_fine(
         fine = F.interpolate(padded, scale_factor=2, mode="bilinear").numpy()
         x = np.where(deep, fine[:, 0, 2 : 2 + x.shape[1], 2 : 2 + x.shape[2]], x)
         unknown = unknown & ~deep
-    return fill(x, unknown if near.all() else unknown & cells_of(near, x.shape))
+    return fill(x, unknown if near.all() else unknown & cells_of(near, x.shape), rule)

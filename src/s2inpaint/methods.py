@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,8 @@ from . import halos, solvers, weights
 from .adaptation import Plane, adapted
 from .gaps import Gaps, find_gaps, like, require_observed
 from .grid import Array, level_of
-from .holes import coarse_to_fine
+from .holes import Fill, coarse_to_fine
+from .networks import HaarNet
 from .options import DEFAULT, Options
 from .sampling import cast_like
 from .scaling import Scale
@@ -38,9 +39,9 @@ def inpaint(
         method: ``"double-pnp"``, ``"double"``, ``"haarnet-pnp"`` or ``"haarnet"`` (the
             paper's four), ``"framelet"`` (the sparsity term alone) or ``"biharmonic"``
             (scikit-image, face by face).
-        adapt: First fine-tune a copy of the network on the observed cells. It is slower,
-            and pays on pictures with repeated texture. With 90% or more missing it can
-            lose a little.
+        adapt: First fine-tune a copy of the network on the observed cells. It is much
+            slower. It pays on pictures with repeated texture, and little when few cells
+            are observed.
         device: Where the network runs: ``"cpu"``, ``"cuda"`` or ``"mps"``.
         progress: Show progress bars during long work.
 
@@ -72,7 +73,7 @@ def fill_faces(gaps: Gaps, rule: halos.Rule, options: Options) -> Array:
         def plane(c: int) -> Plane:
             return to_levels(out[..., c], unknown[..., c], scales[c]), unknown[..., c].copy()
 
-        fill = _solver(options, rule, lambda: [plane(c) for c in channels])
+        fill = _solver(options, lambda: [plane(c) for c in channels])
         for c in channels:
             levels = coarse_to_fine(fill, *plane(c), wanted[..., c], rule)
             for part in _chunks(levels.shape):
@@ -97,13 +98,17 @@ def _chunks(shape: tuple[int, ...]) -> list[tuple[int, slice]]:
     return [(f, slice(r, r + rows)) for f in range(shape[0]) for r in range(0, shape[1], rows)]
 
 
-def _solver(
-    options: Options, rule: halos.Rule, planes: Callable[[], list[Plane]]
-) -> Callable[[Array, Array], Array]:
+def _solver(options: Options, planes: Callable[[], list[Plane]]) -> Fill:
     if options.network is None:
-        return partial(solvers.with_framelets, rule=rule)
+        return solvers.with_framelets
     network = weights.shipped(options.network, options.device)
-    if options.adapt:
-        network = adapted(network, planes(), progress=options.progress)
     p = solvers.PLUG_AND_PLAY if options.method.endswith("-pnp") else solvers.ONE_PASS
-    return partial(solvers.with_network, rule=rule, network=network, p=p, progress=options.progress)
+
+    def fill_with(network: HaarNet, views: Sequence[int] = solvers.VIEWS) -> Fill:
+        return partial(
+            solvers.with_network, network=network, p=p, views=views, progress=options.progress
+        )
+
+    if options.adapt:
+        return adapted(fill_with, network, planes(), progress=options.progress)
+    return fill_with(network)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -31,6 +31,7 @@ class Parameters:
 PLUG_AND_PLAY = Parameters()
 FRAMELET_ALONE = Parameters(iterations=30)
 ONE_PASS = Parameters(iterations=0)
+VIEWS = range(16)  # see HaarNet.estimate
 
 
 def iterate(
@@ -65,28 +66,44 @@ def iterate(
 class NetworkDenoiser:
     """A network as ADMM's denoiser: tile by tile, and in a new view at each call."""
 
-    def __init__(self, network: HaarNet, tiles: Tiles, tick: Callable[[], object] = lambda: None):
-        self.network, self.tiles, self.tick, self.view = network, tiles, tick, 0
+    def __init__(
+        self,
+        network: HaarNet,
+        tiles: Tiles,
+        tick: Callable[[], object] = lambda: None,
+        views: Sequence[int] = VIEWS,
+    ):
+        self.network, self.tiles, self.tick, self.views = network, tiles, tick, views
+        self.calls = 0
         self.device = str(next(network.parameters()).device)
 
     def first_pass(self, x: Array) -> Array:
         """The network alone, which needs no estimate at the unknown cells."""
-        return self.tiles.apply(self.network.estimate, x, self.device, self.tick)
+        return self._apply(x, None, self.views[0])
 
     def __call__(self, x: Array, sigma: float) -> Array:
-        self.view += 1
-        estimate = partial(self.network.estimate, sigma=sigma, view=self.view)
+        self.calls += 1
+        return self._apply(x, sigma, self.views[self.calls % len(self.views)])
+
+    def _apply(self, x: Array, sigma: float | None, view: int) -> Array:
+        estimate = partial(self.network.estimate, sigma=sigma, view=view)
         return self.tiles.apply(estimate, x, self.device, self.tick)
 
 
 def with_network(
-    x: Array, unknown: Array, rule: Rule, network: HaarNet, p: Parameters, progress: bool = False
+    x: Array,
+    unknown: Array,
+    rule: Rule,
+    network: HaarNet,
+    p: Parameters,
+    views: Sequence[int] = VIEWS,
+    progress: bool = False,
 ) -> Array:
     """One pass of the network, then ``p.iterations`` of plug-and-play from there."""
     tiles = Tiles(unknown, rule)
     total = len(tiles.parts) * (1 + p.iterations)
     with tqdm(None, "filling", total, False, unit="tile", delay=1, disable=not progress) as bar:
-        denoiser = NetworkDenoiser(network, tiles, bar.update)
+        denoiser = NetworkDenoiser(network, tiles, bar.update, views)
         start = denoiser.first_pass(x)
         return iterate(start, unknown, denoiser, p) if p.iterations else start
 

@@ -15,6 +15,7 @@ SEEDS = (0, 1, 2)
 PAPER_METHODS = ("degraded", "haarnet", "haarnet-pnp", "double", "double-pnp")
 BASELINES = ("biharmonic", "framelet")
 ADAPTED = "double-pnp-adapt"
+ADAPTED_SEEDS = SEEDS[:2]  # it costs as much as many other rows together
 ABLATIONS = (
     "full",
     "as-printed",
@@ -85,7 +86,8 @@ def plan(
     match dataset:
         case "classic" if extras:
             seeded = cases(datasets.CLASSIC, [8], PAPER_METHODS, SEEDS)
-            return seeded + cases(datasets.CLASSIC, [8], [*BASELINES, ADAPTED])
+            adapted = cases(datasets.CLASSIC, [8], [ADAPTED], ADAPTED_SEEDS)
+            return seeded + adapted + cases(datasets.CLASSIC, [8], BASELINES)
         case "classic":
             return cases(datasets.CLASSIC, [8], PAPER_METHODS)
         case "bundled":
