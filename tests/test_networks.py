@@ -4,7 +4,7 @@ import torch
 
 from s2inpaint import weights
 from s2inpaint.framelets import analyse, synthesise
-from s2inpaint.networks import Down, Up, rough_fill
+from s2inpaint.networks import Down, Join, Up, rough_fill
 
 
 @pytest.fixture
@@ -17,6 +17,12 @@ def test_the_way_down_is_the_decomposition_and_the_way_up_the_reconstruction(rng
     x, down, up = torch.tensor(rng.normal(size=(2, 3, 4, 6))).float(), Down(3, 5), Up(3, 5)
     torch.testing.assert_close(down(x), torch.einsum("oik,kbihw->bohw", down.mix, analyse(x)))
     torch.testing.assert_close(up(x), synthesise(torch.einsum("iok,bihw->kbohw", up.mix, x)))
+
+
+def test_a_join_convolves_the_concatenation(rng):
+    (x, skip), join = torch.tensor(rng.normal(size=(2, 2, 3, 4, 6))).float(), Join(3)
+    expected = torch.conv2d(torch.cat([x, skip], dim=1), join.weight, join.bias)
+    torch.testing.assert_close(join(x, skip), expected)
 
 
 def test_the_rough_fill_keeps_a_constant(ramp):

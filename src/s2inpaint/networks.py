@@ -77,14 +77,32 @@ class Down(nn.Module):
 
 
 class Up(nn.Module):
-    """A learned mix into seven bands a channel, then framelet reconstruction."""
+    """A learned mix into seven bands a channel, then framelet reconstruction.
+
+    This is a transposed 2 by 2 convolution. It runs faster as two plain ones, for each
+    cell's upper pair of children and for its lower pair, whose rows are then interleaved.
+    """
 
     def __init__(self, coarse: int, fine: int) -> None:
         super().__init__()
         self.mix = nn.Parameter(torch.randn(coarse, fine, 7) / coarse**0.5)
 
     def forward(self, x: Tensor) -> Tensor:
-        return F.conv_transpose2d(x, (self.mix @ x.new_tensor(P)).unflatten(-1, (2, 2)), stride=2)
+        batch, coarse, h, w = x.shape
+        kernels = (self.mix @ x.new_tensor(P)).permute(2, 1, 0).reshape(2, -1, coarse, 1, 1)
+        rows = [F.conv2d(x, kernel).permute(0, 2, 3, 1) for kernel in kernels]
+        return torch.stack(rows, dim=2).reshape(batch, 2 * h, 2 * w, -1).permute(0, 3, 1, 2)
+
+
+class Join(nn.Conv2d):
+    """A 1 by 1 convolution of two inputs' concatenated channels, with no copy of them."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__(2 * width, width, 1)
+
+    def forward(self, x: Tensor, skip: Tensor) -> Tensor:  # type: ignore[override]
+        first, second = self.weight.chunk(2, dim=1)
+        return F.conv2d(x, first).add_(F.conv2d(skip, second, self.bias))
 
 
 class Residual(nn.Module):
@@ -113,7 +131,7 @@ class Stage(nn.Module):
         self.downs = nn.ModuleList(Down(widths[k], widths[k + 1]) for k in (0, 1))
         self.bottom = run(2)
         self.ups = nn.ModuleList(Up(widths[k + 1], widths[k]) for k in (0, 1))
-        self.joins = nn.ModuleList(nn.Conv2d(2 * widths[k], widths[k], 1) for k in (0, 1))
+        self.joins = nn.ModuleList(Join(widths[k]) for k in (0, 1))
         self.decoders = nn.ModuleList(run(k) for k in (0, 1))
         self.tail = nn.Conv2d(widths[0], 1, 3, padding=1, bias=False)
         nn.init.zeros_(self.tail.weight)
@@ -125,7 +143,7 @@ class Stage(nn.Module):
             x = self.downs[k](skips[k])
         x = self.bottom(x)
         for k in (1, 0):
-            x = self.decoders[k](self.joins[k](torch.cat([self.ups[k](x), skips[k]], dim=1)))
+            x = self.decoders[k](self.joins[k](self.ups[k](x), skips[k]))
         return self.tail(x)
 
 
