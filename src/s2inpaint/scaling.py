@@ -27,7 +27,7 @@ class Scale:
         some = observed[:: observed.size // _SAMPLE + 1]
         if observed.dtype.itemsize > 1:  # 8-bit pictures are compressed already
             low, median, high = np.quantile(some.astype(np.float64) / 2, [0.05, 0.5, 0.95])
-            if 0 < _HEAVY * (high - low) < self._half:
+            if 0 < high - low < self._half / _HEAVY:
                 self._centre, self._knee = 2 * median, 2 * _KNEE * (high - low) / self._half
         levels = self.forward(some)
         self._mean, self._unit = float(levels.mean()), float(levels.std()) / SPREAD or 1 / SPREAD
