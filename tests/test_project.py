@@ -16,7 +16,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 import s2inpaint as s2
-from s2inpaint.replication import tables
+from s2inpaint.replication import results, tables
 
 ROOT = Path(__file__).parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -49,6 +49,11 @@ def test_the_readme_quotes_the_stored_results():
     assert len(quoted) == 5
     assert quoted == {name: f"{figures[name or 'paper']:.2f}" for name in quoted}
     assert f"in {figures['pairs_won']} of the 20 cases" in README
+
+
+def test_the_stored_benchmark_belongs_to_the_shipped_weights():
+    stored = json.loads((ROOT / "data/benchmark.json").read_text())
+    assert stored["weights"] == results.hash_of("double")
 
 
 def test_the_api_page_lists_the_public_names():

@@ -21,7 +21,11 @@ from PIL import Image
 from skimage import data
 
 import s2inpaint as s2
+from s2inpaint import outside
 from s2inpaint.options import METHODS
+
+ROOT = Path(__file__).resolve().parents[1]
+ADAPTED = "double-pnp-adapt"
 
 
 def alone(function, *arguments):
@@ -51,7 +55,7 @@ def problem(level, ratio):
 
 def fill(x, missing, method):
     if method != "telea":
-        return s2.inpaint(x, missing, method)
+        return s2.inpaint(x, missing, method.removesuffix("-adapt"), adapt=method == ADAPTED)
     import cv2
 
     masks = missing.astype(np.uint8)
@@ -61,7 +65,7 @@ def fill(x, missing, method):
 def solve(method, level, ratio):
     fill(*problem(4, ratio)[1:], method)  # imports and weights are not part of a solve
     truth, x, missing = problem(level, ratio)
-    seconds, filled = timed(lambda: fill(x, missing, method), 3)
+    seconds, filled = timed(lambda: fill(x, missing, method), 5)
     peak = gigabytes(resource.getrusage(resource.RUSAGE_SELF))
     row = {"method": method, "level": level, "missing": ratio}
     return row | {"seconds": seconds, "peak_gb": peak, "psnr": s2.psnr(truth, filled)}
@@ -101,22 +105,39 @@ def make_panorama(path):
     Image.fromarray(np.tile(data.astronaut(), (8, 16, 1))).save(path, quality=92)
 
 
+def program(*arguments):
+    """The time and peak memory of ``python -m ...``, start-up included."""
+    command = [sys.executable, "-m", *map(str, arguments)]
+    silent = [(os.POSIX_SPAWN_OPEN, n, os.devnull, os.O_WRONLY, 0) for n in (1, 2)]
+    start = time.perf_counter()
+    child = os.posix_spawn(sys.executable, command, os.environ, file_actions=silent)
+    _, status, usage = os.wait4(child, 0)
+    if status:
+        sys.exit(f"{' '.join(command)} failed")
+    return {"seconds": time.perf_counter() - start, "peak_gb": gigabytes(usage)}
+
+
 def nadir_job():
-    """The whole command, from start-up to the written file."""
     with tempfile.TemporaryDirectory() as folder:
         alone(make_panorama, f"{folder}/in.jpg")
-        command = [sys.executable, "-m", "s2inpaint", "fill", f"{folder}/in.jpg"]
-        command += ["-o", f"{folder}/out.jpg", "--nadir", "15"]
-        silent = [(os.POSIX_SPAWN_OPEN, n, os.devnull, os.O_WRONLY, 0) for n in (1, 2)]
-        start = time.perf_counter()
-        child = os.posix_spawn(sys.executable, command, os.environ, file_actions=silent)
-        _, status, usage = os.wait4(child, 0)
-        if status:
-            sys.exit(f"{' '.join(command)} failed")
-        return {"seconds": time.perf_counter() - start, "peak_gb": gigabytes(usage)}
+        files = f"{folder}/in.jpg", "-o", f"{folder}/out.jpg"
+        return program("s2inpaint", "fill", *files, "--nadir", 15)
 
 
-def targets(solves, inside, nadir):
+def teaching_chapters():
+    """Each chapter with exercises, alone in a new kernel. Those that lack data are left out."""
+    for path in sorted((ROOT / "book").glob("*.ipynb")):
+        text = path.read_text(encoding="utf-8")
+        if "## Exercise" not in text:
+            continue
+        groups = json.loads(text)["metadata"].get("s2inpaint", {}).get("data", [])
+        if all(outside.find(name) for group in groups for name in outside.names(group)):
+            yield {"chapter": path.stem} | program("jupyter", "execute", path)
+        else:
+            print(f"{path.name} is left out: it needs `s2inpaint data {' '.join(groups)}`")
+
+
+def targets(solves, inside, nadir, chapters):
     def of(method, ratio, level=8, key="seconds"):
         wanted = method, ratio, level
         return next(r[key] for r in solves if (r["method"], r["missing"], r["level"]) == wanted)
@@ -140,6 +161,9 @@ def targets(solves, inside, nadir):
         ("8K nadir job, peak GB", nadir["peak_gb"], 2),
         ("level 10 / level 8, 80% missing", of("double-pnp", 0.8, 10) / default, 20),
         ("level 10, peak GB", of("double-pnp", 0.8, 10, "peak_gb"), 2),
+        ("adapted solve, seconds", max(of(ADAPTED, 0.5), of(ADAPTED, 0.9)), 60),
+        ("teaching chapters, most seconds", max(c["seconds"] for c in chapters), 120),
+        ("teaching chapters, most peak GB", max(c["peak_gb"] for c in chapters), 1.5),
     ]
     return [  # a negative limit is a floor
         {
@@ -156,26 +180,29 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--store", action="store_true", help="write data/benchmark.json")
     store, solves = parser.parse_args().store, []
-    jobs = [(method, 8, ratio) for ratio in (0.5, 0.9) for method in ("telea", *METHODS)]
+    jobs = [(method, 8, ratio) for ratio in (0.5, 0.9) for method in ("telea", *METHODS, ADAPTED)]
     for job in [*jobs, ("double-pnp", 8, 0.8), ("double-pnp", 10, 0.8)]:
         solves.append(alone(solve, *job))
-        line = "{method:<12} level {level:<2} {missing:.0%} missing {seconds:7.2f} s "
+        line = "{method:<16} level {level:<2} {missing:.0%} missing {seconds:7.2f} s "
         print((line + "{peak_gb:5.2f} GB {psnr:6.2f} dB").format(**solves[-1]), flush=True)
     inside, nadir = alone(inside_a_solve), nadir_job()
     print("network {network_gflops:.0f} GFLOP/s, convolution {machine_gflops:.0f}".format(**inside))
     print("8K nadir job {seconds:.1f} s".format(**nadir))
-    checks = targets(solves, inside, nadir)
+    chapters = list(teaching_chapters())
+    for chapter in chapters:
+        print("chapter {chapter:<10} {seconds:4.0f} s {peak_gb:5.2f} GB".format(**chapter))
+    checks = targets(solves, inside, nadir, chapters)
     for check in checks:
         verdict = "holds" if check["holds"] else "MISSED"
         print("{measure:<38} {value:6.2f}  {target:<13}".format(**check), verdict)
     if store:
-        from s2inpaint.replication.results import machine
+        from s2inpaint.replication import results
 
-        record = {"format": 1, **machine(), "solves": solves, "inside": inside, "nadir": nadir}
+        record = {"format": 1, **results.machine(), "weights": results.hash_of("double")}
+        record |= {"solves": solves, "inside": inside, "nadir": nadir, "chapters": chapters}
         text = json.dumps(record | {"targets": checks})
         rounded = json.loads(text, parse_float=lambda number: round(float(number), 3))
-        path = Path(__file__).parents[1] / "data" / "benchmark.json"
-        path.write_text(json.dumps(rounded, indent=1) + "\n")
+        (ROOT / "data" / "benchmark.json").write_text(json.dumps(rounded, indent=1) + "\n")
     sys.exit(not all(check["holds"] for check in checks))
 
 

@@ -38,8 +38,8 @@ class ADMM:
         z &\leftarrow \operatorname{denoiser}(x - \Lambda_2/\beta_2,\ \sqrt{\lambda/\beta_2}) \\
         x &\leftarrow \frac{\mathcal F^*(\beta_1 y + \Lambda_1) + \beta_2 z + \Lambda_2}
             {\beta_1 + \beta_2} \quad \text{on the missing cells} \\
-        \Lambda_1 &\leftarrow \Lambda_1 + \beta_1 (y - \mathcal F x), \qquad
-        \Lambda_2 \leftarrow \Lambda_2 + \beta_2 (z - x).
+        \Lambda_1 &\leftarrow \Lambda_1 + \beta_1 (y - \mathcal F x) \\
+        \Lambda_2 &\leftarrow \Lambda_2 + \beta_2 (z - x).
 
     The norm covers the details only: the low-pass band is not shrunk. The parameters are
     in the units of ``g``, and the defaults suit grey levels from 0 to 255.

@@ -4,13 +4,23 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import torch
 from PIL import Image
 from safetensors.torch import load_file, save_file
 
 import s2inpaint as s2
 from s2inpaint import weights
 from s2inpaint.replication import ablations, datasets, experiments, results, tables
-from s2inpaint.replication.cases import RATIOS, STUDIES, Case, plan
+from s2inpaint.replication.cases import (
+    ADAPTED,
+    ADAPTED_SEEDS,
+    PAPER_METHODS,
+    RATIOS,
+    SEEDS,
+    STUDIES,
+    Case,
+    plan,
+)
 
 CHECK = ("verify", "--study", "bundled", "--image", "camera", "--missing", 0.8, "--method")
 
@@ -43,6 +53,25 @@ def test_the_default_method_beats_biharmonic_in_every_stored_case():
     assert (wide.psnr["double-pnp"] > wide.psnr["biharmonic"]).all()
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_stored_results_beat_the_paper(seed):
+    cells = tables.beside_paper(results.stored("classic"), 2, seed)
+    best = cells[cells.method == "double-pnp"]
+    assert len(best) == 20
+    assert best.psnr_difference.min() >= 0
+    assert best.psnr_difference.mean() >= 0.5
+    assert best.groupby("missing").ssim_difference.mean().min() >= 0
+    assert cells.groupby("method").psnr_difference.mean()[list(PAPER_METHODS[1:])].min() >= 0
+    wide = cells.pivot(index=["image", "missing"], columns="method", values="psnr")
+    for network in weights.NAMES:
+        gain = wide[f"{network}-pnp"] - wide[network]
+        assert gain.min() >= 0
+        assert gain.mean() >= 0.1
+    if seed in ADAPTED_SEEDS:
+        assert wide[ADAPTED].mean() >= best.psnr_paper.mean() + 1
+        assert (wide[ADAPTED] - wide["double-pnp"]).min() >= -0.05
+
+
 def test_the_full_ablation_is_the_shipped_method(sphere):
     missing = experiments.random_missing(sphere.shape, 0.7)
     for variant, method in {
@@ -52,6 +81,15 @@ def test_the_full_ablation_is_the_shipped_method(sphere):
     }.items():
         expected = s2.inpaint(sphere, missing, method)
         np.testing.assert_array_equal(ablations.ablate(sphere, missing, variant), expected)
+
+
+def test_an_adapted_row_is_computed_on_one_thread(sphere, monkeypatch):
+    monkeypatch.setattr(experiments, "inpaint", lambda *_, **__: torch.get_num_threads())
+    usual = torch.get_num_threads()
+    torch.set_num_threads(2)
+    seen = [experiments.restore(sphere, sphere > 99, method) for method in (ADAPTED, "double")]
+    torch.set_num_threads(usual)
+    assert seen == [1, 2]
 
 
 def test_the_tone_map_takes_the_geometric_mean_to_middle_grey():
@@ -88,7 +126,7 @@ def test_changing_one_weight_fails_verify(run, tmp_path, monkeypatch):
     tensors["network.stages.0.head.bias"][0] += 1e-4
     save_file(tensors, tmp_path / "w.safetensors", {"s2inpaint": json.dumps(about)})
     monkeypatch.setattr(weights, "path_of", lambda name: tmp_path / "w.safetensors")
-    monkeypatch.setattr(results, "_hash_of", results._hash_of.__wrapped__)
+    monkeypatch.setattr(results, "hash_of", results.hash_of.__wrapped__)
     monkeypatch.setattr(weights, "shipped", weights.shipped.__wrapped__)
     result = run(*CHECK, "double")
     assert result.code == 1

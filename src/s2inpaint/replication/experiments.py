@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 from tqdm import tqdm
 
 from .. import adaptation, solvers
@@ -37,7 +38,15 @@ def restore(truth: Array, missing: Array, method: str) -> Array:
     degraded[missing] = 0
     if method == "degraded":
         return degraded
-    return inpaint(degraded, missing, method.removesuffix("-adapt"), adapt=method == ADAPTED)
+    if method != ADAPTED:
+        return inpaint(degraded, missing, method)
+    # Training amplifies rounding, and the order of its sums depends on the number of threads.
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        return inpaint(degraded, missing, method.removesuffix("-adapt"), adapt=True)
+    finally:
+        torch.set_num_threads(threads)
 
 
 def _pixels(case: Case, folder: Path | None) -> Array:

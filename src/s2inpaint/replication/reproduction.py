@@ -16,8 +16,8 @@ from tqdm import tqdm
 from .._extras import require
 from ..outside import project_data
 from . import results
-from .cases import Case, plan
-from .verification import faults
+from .cases import ADAPTED, Case, plan
+from .verification import ADAPTED_CAVEAT, faults
 
 Run = tuple[str, float]  # a data set and a missing ratio
 
@@ -101,8 +101,10 @@ def compare(tables: dict[str, pd.DataFrame], say: Callable[[str], None] = print)
         if not pairs:
             say(f"{dataset}: {len(table)} rows, with no stored ones to compare")
             continue
-        wrong = sum(bool(faults(*pair)) for pair in pairs)
+        wrong = [old["method"] for old, new in pairs if faults(old, new)]
         gap = max(abs(old["psnr"] - new["psnr"]) for old, new in pairs)
-        say(f"{dataset}: {wrong} of {len(pairs)} rows differ from stored; largest gap {gap:.4f} dB")
+        say(f"{dataset}: {len(wrong)} of {len(pairs)} rows differ; largest gap {gap:.4f} dB")
+        if ADAPTED in wrong:
+            say(f"Of those, {wrong.count(ADAPTED)} are adapted rows. {ADAPTED_CAVEAT}")
         good &= not wrong
     return good

@@ -34,14 +34,15 @@ def folder() -> Path:
 
 
 @cache
-def _hash_of(network: str) -> str:
+def hash_of(network: str) -> str:
+    """The start of the SHA-256 of a shipped weights file."""
     return sha256(weights.path_of(network))[:16]
 
 
 def weights_hash(case: Case) -> str:
     """The hash of the shipped weights that a case uses. Empty if it uses none."""
     network = "haarnet" if case.variant == "one-stage" else case.method.partition("-")[0]
-    return _hash_of(network) if network in weights.NAMES else ""
+    return hash_of(network) if network in weights.NAMES else ""
 
 
 def read(path: Path) -> pd.DataFrame:

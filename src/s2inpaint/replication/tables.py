@@ -56,10 +56,10 @@ def to_html(cells: pd.DataFrame) -> str:
     """
     key, ratios = cells.columns[0], sorted(cells.missing.unique())
     heads = "".join(f"<th>{100 * ratio:g}%</th>" for ratio in ratios)
-    lines = [f"<thead><tr><th>method</th>{heads}</tr></thead>"]
+    lines = []
     for name, block in cells.groupby(key):
         title = f"level {name}" if key == "level" else str(name).capitalize()
-        lines.append(f'<tr class="group"><th colspan="{len(ratios) + 1}">{escape(title)}</th></tr>')
+        lines.append(f'<tr class="group"><th>{escape(title)}</th>{heads}</tr>')
         for method in sorted(block.method.unique(), key=_ORDER.index):
             row = block[block.method == method].set_index("missing")
             rivals = block[block.method != ADAPTED]
@@ -70,7 +70,7 @@ def to_html(cells: pd.DataFrame) -> str:
 
 def quality_figure(rows: pd.DataFrame) -> Figure:
     """Mean PSNR against the missing ratio. For Table 2's images, the paper's points too."""
-    figure = Figure(figsize=(7.2, 4.4), layout="constrained")
+    figure = Figure(figsize=(7.2, 5.4), layout="constrained")
     axes, paper = figure.subplots(), results.paper(2)
     rows = rows[(rows.seed == 0) & (rows.method != "degraded") & (rows.variant != "nadir")]
     for k, method in enumerate(_ORDER):
@@ -83,7 +83,7 @@ def quality_figure(rows: pd.DataFrame) -> Figure:
             axes.plot(100 * theirs.index, theirs, "x", ms=8, color=f"C{k - 1}", label=label)
     axes.set(xlabel="missing cells (%)", ylabel="mean PSNR (dB)")
     axes.grid(alpha=0.3)
-    axes.legend(fontsize=9)
+    figure.legend(loc="outside lower center", ncols=2)
     return figure
 
 

@@ -15,6 +15,10 @@ from .cases import ADAPTED, LEVELS, RATIOS, STUDIES, Case, plan
 TOLERANCE = 0.01  # dB
 _SSIM_TOLERANCE = 5e-4
 TABLES = {1: "panoramas", 2: "classic"}
+ADAPTED_CAVEAT = (
+    "Adapting trains a network, which amplifies rounding: on another kind of processor, "
+    "an adapted row may differ by a few hundredths of a dB."
+)
 Row = dict[str, Any]
 
 
@@ -99,6 +103,8 @@ def verify(rows: pd.DataFrame, say: Callable[[str], None] = print) -> bool:
             _line(label, _shown([paper] if paper else [None]), _shown(stored), _shown(fresh))
             + verdict
         )
+        if found and stored[0]["method"] == ADAPTED:
+            say(ADAPTED_CAVEAT)
         good &= not found
     return good
 
