@@ -23,9 +23,9 @@ from skimage import data
 import s2inpaint as s2
 from s2inpaint import outside
 from s2inpaint.options import METHODS
+from s2inpaint.replication.cases import ADAPTED
 
 ROOT = Path(__file__).resolve().parents[1]
-ADAPTED = "double-pnp-adapt"
 
 
 def alone(function, *arguments):

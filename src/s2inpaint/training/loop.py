@@ -129,10 +129,11 @@ def train(
         forward = DistributedDataParallel(network) if count > 1 else network
         quiet, losses, clock = rank > 0 or not progress, [], time.process_time()
         steps, share = range(record["step"], recipe.total), range(rank, recipe.batch, count)
+        bfloat16 = _has_bfloat16(device)
         for step in tqdm(steps, "training", recipe.total, initial=steps.start, disable=quiet):
             if step == recipe.steps:
                 optimisers = _optimisers(network, recipe)
-            coarse = step >= recipe.steps and _has_bfloat16(device)
+            coarse = step >= recipe.steps and bfloat16
             with torch.autocast("cpu", torch.bfloat16, coarse, cache_enabled=False):
                 loss = step_loss(network, forward, recipe, photos, step, share)
             network.zero_grad()
