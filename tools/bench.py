@@ -93,24 +93,41 @@ def inside_a_solve():
     _, x, missing = problem(8, 0.9)
     with FlopCounterMode(display=False) as counter:
         s2.inpaint(x, missing)
-    estimate, spent = HaarNet.estimate, []
+    estimate, spent, rests = HaarNet.estimate, [], []
 
     def clocked(*arguments, **options):
         seconds, result = timed(lambda: estimate(*arguments, **options), 1)
         spent.append(seconds)
         return result
 
-    HaarNet.estimate = clocked
-    whole, _ = timed(lambda: (s2.Grid(8).lon, s2.inpaint(x, missing)), 1)
-    rates = []
-    for width, side in ((32, 256), (64, 128), (128, 64), (256, 64)):
+    def one_solve():
+        spent.clear()
+        whole, _ = timed(lambda: (s2.Grid(8).lon, s2.inpaint(x, missing)), 1)
+        rests.append(1 - sum(spent) / whole)
+        return counter.get_total_flops() / sum(spent) / 1e9
+
+    def convolution(width, side):
         layer = torch.nn.Conv2d(width, width, 3, padding=1).to(memory_format=torch.channels_last)
         image = torch.rand(1, width, side, side).to(memory_format=torch.channels_last)
         with torch.inference_mode():
-            seconds, _ = timed(lambda layer=layer, image=image: layer(image), 15)
-        rates.append(18 * width**2 * side**2 / seconds / 1e9)
-    network = counter.get_total_flops() / sum(spent) / 1e9
-    return {"network_gflops": network, "machine_gflops": max(rates), "rest": 1 - sum(spent) / whole}
+            return 18 * width**2 * side**2 / timed(lambda: layer(image), 15)[0] / 1e9
+
+    HaarNet.estimate = clocked
+    shapes = (32, 256), (64, 128), (128, 64), (256, 64)
+    network, *rates = in_turn(5, one_solve, *(partial(convolution, *shape) for shape in shapes))
+    rest = statistics.median(rests)
+    return {"network_gflops": network, "machine_gflops": max(rates), "rest": rest}
+
+
+def beside_biharmonic():
+    """The times of the default and of biharmonic at 50% missing, where they are closest."""
+    _, x, missing = problem(8, 0.5)
+
+    def seconds(method):
+        return timed(partial(fill, x, missing, method), 1)[0]
+
+    seconds("double-pnp")
+    return in_turn(7, partial(seconds, "double-pnp"), partial(seconds, "biharmonic"))
 
 
 def fills_in_step(barrier, times):
@@ -244,7 +261,7 @@ def teaching_chapters():
             print(f"{path.name} is left out: it needs `s2inpaint data {' '.join(groups)}`")
 
 
-def targets(solves, inside, nadir, chapters, shared, files, bfloat16, series_mb, **_):
+def targets(solves, inside, nadir, chapters, shared, files, bfloat16, paired, series_mb, **_):
     def of(method, ratio, level=8, key="seconds"):
         wanted = method, ratio, level
         return next(r[key] for r in solves if (r["method"], r["missing"], r["level"]) == wanted)
@@ -252,8 +269,7 @@ def targets(solves, inside, nadir, chapters, shared, files, bfloat16, series_mb,
     default, colour, grey = of("double-pnp", 0.8), files["colour"], files["grey"]
     rows = [(f"three at once / one alone, {way}", t[1] / t[0], 3.6) for way, t in shared.items()]
     if bfloat16:  # other processors have no target for this
-        ratio = of("double-pnp", 0.5) / of("biharmonic", 0.5)
-        rows.append(("double-pnp / biharmonic, 50% missing", ratio, 1.2))
+        rows.append(("double-pnp / biharmonic, 50% missing", paired[0] / paired[1], 1.2))
     rows += [
         ("three grey files / one RGB file", grey["seconds"] / colour["seconds"], -2),
         ("dB lost by the RGB file", grey["psnr"] - colour["psnr"], 0.05),
@@ -312,6 +328,7 @@ def main():
     record = {
         "bfloat16": alone(has_bfloat16),
         "float32": alone(without_bfloat16, "double-pnp", 8, 0.5),
+        "paired": alone(beside_biharmonic),
         "inside": alone(inside_a_solve),
         "shared": sharing(),
         "files": alone(colour_files),
