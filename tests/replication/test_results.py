@@ -9,7 +9,15 @@ from safetensors.torch import load_file, save_file
 
 import s2inpaint as s2
 from s2inpaint import outside, weights
-from s2inpaint.replication import ablations, datasets, experiments, results, tables, verification
+from s2inpaint.replication import (
+    ablations,
+    datasets,
+    experiments,
+    reproduction,
+    results,
+    tables,
+    verification,
+)
 from s2inpaint.replication.cases import (
     ADAPTED,
     ADAPTED_SEEDS,
@@ -95,6 +103,27 @@ def test_only_an_adapted_row_has_the_wider_tolerance():
     ):
         row = rows.loc[method].to_dict()
         assert verification.faults(row, row | {"psnr": row["psnr"] + gap}) == expected
+
+
+@pytest.mark.parametrize(
+    ("method", "holes", "factor", "agrees"),
+    [
+        ("texture", 1, 1.3, True),
+        ("texture", 1, 3, False),
+        ("texture", 60, 1.1, False),
+        ("smooth", 1, 1.1, False),
+    ],
+)
+def test_a_textured_hole_may_move_but_the_mean_may_not(monkeypatch, method, holes, factor, agrees):
+    stored = results.stored("texture").query("method == @method")
+    fresh = results.by_case(stored)
+    for row in list(fresh.values())[:holes]:
+        figures = results.measures_of(row)
+        row["measures"] = f"lpips={factor * figures['lpips']} gradient={figures['gradient']}"
+    monkeypatch.setattr(experiments, "compute", fresh.get)
+    monkeypatch.setattr(experiments, "truth_of", lambda case: None)
+    assert verification.verify(stored) == agrees
+    assert reproduction.compare({"texture": pd.DataFrame(fresh.values())}) == agrees
 
 
 def test_a_changed_or_lost_measure_is_a_fault():

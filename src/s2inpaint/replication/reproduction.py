@@ -17,7 +17,7 @@ from .._extras import require
 from ..outside import project_data
 from . import results, studies, tables
 from .cases import RATIOS, STUDIES, Case, plan
-from .verification import faults
+from .verification import drifts, faults
 
 Run = tuple[str, float]  # a data set and a missing ratio
 
@@ -105,7 +105,9 @@ def compare(tables: dict[str, pd.DataFrame], say: Callable[[str], None] = print)
         gap = pd.Series([abs(old["psnr"] - new["psnr"]) for old, new in pairs]).max()
         largest = "" if pd.isna(gap) else f"; largest gap {gap:.4f} dB"
         say(f"{dataset}: {wrong} of {len(pairs)} rows differ{largest}")
-        good &= not wrong
+        for drift in (moved := drifts(pairs)):
+            say(f"{dataset}: {drift}")
+        good &= not (wrong or moved)
     return good
 
 

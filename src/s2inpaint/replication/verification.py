@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +17,14 @@ _SSIM_PER_DECIBEL = 0.05
 TABLES = {1: "panoramas", 2: "classic"}
 #: Adapting trains a network, which amplifies rounding, so those rows depend on the processor.
 ADAPTED_TOLERANCE = 0.05
+_MANY = 20  # rows whose mean is steady, though each by itself is not
 Row = dict[str, Any]
 
 
 def _limit(row: Row, key: str, value: float) -> float:
     study = studies.find(row["dataset"])
     if key in (shares := getattr(study, "TOLERANCES", {})):
-        return shares[key] * abs(value)
+        return getattr(study, "UNSTEADY", {}).get(row["method"], shares[key]) * abs(value)
     if key == "ssim" or key.startswith("psnr"):
         decibels = ADAPTED_TOLERANCE if row["method"] == ADAPTED else TOLERANCE
         return decibels * (_SSIM_PER_DECIBEL if key == "ssim" else 1)
@@ -47,6 +48,24 @@ def faults(stored: Row, fresh: Row) -> list[str]:
         )
     ]
     return found + [key for key in ("parameters", "weights", "data") if stored[key] != fresh[key]]
+
+
+def drifts(pairs: Sequence[tuple[Row, Row]]) -> list[str]:
+    """Where the means of an unsteady method's stored and fresh rows of one study disagree."""
+    study, found = studies.find(pairs[0][0]["dataset"]), []
+    for method in getattr(study, "UNSTEADY", ()):
+        own = [pair for pair in pairs if pair[0]["method"] == method]
+        if len(own) >= _MANY:
+            old, new = (
+                results.expanded(pd.DataFrame(rows))[list(study.TOLERANCES)].mean()
+                for rows in zip(*own, strict=True)
+            )
+            found += [
+                f"the mean {key} of {method} is {new[key]:.4g}, and {old[key]:.4g} is stored"
+                for key, share in study.TOLERANCES.items()
+                if abs(old[key] - new[key]) > share * abs(new[key])
+            ]
+    return found
 
 
 def select(dataset: str, **wanted: Any) -> pd.DataFrame:
@@ -109,6 +128,7 @@ def verify(rows: pd.DataFrame, say: Callable[[str], None] = print) -> bool:
     from .experiments import compute, truth_of
 
     dataset, good = rows.dataset.iloc[0], True
+    pairs: list[tuple[Row, Row]] = []
     truth_of(next(iter(results.by_case(rows))))  # fail at once if the data is not to be had
     if dataset == TABLES[1]:
         say("Stand-in panoramas, not the paper's F-360iSOD: only the trends compare.")
@@ -124,7 +144,10 @@ def verify(rows: pd.DataFrame, say: Callable[[str], None] = print) -> bool:
             + verdict
         )
         good &= not found
-    return good
+        pairs += zip(stored, fresh, strict=True)
+    for drift in (moved := drifts(pairs)):
+        say(f"DIFFERS: {drift}")
+    return good and not moved
 
 
 def verify_request(

@@ -30,8 +30,9 @@ from ..lpips import lpips
 #: Longitude, latitude and radius in degrees.
 HOLES = {"nadir": (0, -90, 15), "ground": (-60, -35, 10), "horizon": (180, -5, 10)}
 METHODS = ("smooth", "patchmatch", "patchmatch-cubic", "texture")
+TOLERANCES = {"lpips": 0.05, "gradient": 0.05}
 #: Rounding can change which patch wins, and so what a hole is filled with.
-TOLERANCES = {"lpips": 0.1, "gradient": 0.1}
+UNSTEADY = dict.fromkeys(METHODS[1:], 0.5)
 Disc = tuple[float, float, float]
 
 
