@@ -41,15 +41,15 @@ class ADMM:
 
     .. math::
         \min_x \|\mathcal F x\|_1 + \lambda \Phi(x)
-        \quad \text{subject to } x = g \text{ on the observed cells.}
 
-    With the splitting :math:`y = \mathcal F x` and :math:`z = x`, an iteration is
+    subject to :math:`x = g` on the observed cells, which never change. With the splitting
+    :math:`y = \mathcal F x` and :math:`z = x`, an iteration is
 
     .. math::
         y &\leftarrow \operatorname{shrink}(\mathcal F x - \Lambda_1/\beta_1,\ 1/\beta_1) \\
         z &\leftarrow \operatorname{denoiser}(x - \Lambda_2/\beta_2,\ \sqrt{\lambda/\beta_2}) \\
         x &\leftarrow \frac{\mathcal F^*(\beta_1 y + \Lambda_1) + \beta_2 z + \Lambda_2}
-            {\beta_1 + \beta_2} \quad \text{on the missing cells} \\
+            {\beta_1 + \beta_2} \\
         \Lambda_1 &\leftarrow \Lambda_1 + \beta_1 (y - \mathcal F x) \\
         \Lambda_2 &\leftarrow \Lambda_2 + \beta_2 (z - x).
 

@@ -38,8 +38,8 @@ def inpaint(
         missing: True where data is lost, with the shape of ``x``, with or without
             channels. By default, the NaN cells. NaN cells outside it stay NaN.
         method: ``"double-pnp"``, ``"double"``, ``"haarnet-pnp"`` or ``"haarnet"`` (the
-            paper's four), ``"framelet"`` (the sparsity term alone) or ``"biharmonic"``
-            (scikit-image, face by face).
+            paper's four, with our improved networks), ``"framelet"`` (the sparsity term
+            alone) or ``"biharmonic"`` (scikit-image, face by face).
         adapt: First fine-tune a copy of the network on the observed cells. It is much
             slower. It pays on pictures with repeated texture, and little when few cells
             are observed.
