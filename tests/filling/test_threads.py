@@ -103,9 +103,10 @@ def test_ctrl_c_drops_the_tiles_not_yet_begun(allow):
     assert len(begun) <= 3
 
 
-def test_bfloat16_moves_the_score_by_under_a_hundredth_of_a_decibel(monkeypatch, rng):
-    x = s2.sample(data.camera(), 6)
+@pytest.mark.parametrize(("level", "decibels"), [(6, 0), (7, 0.01)])
+def test_bfloat16_spares_small_spheres_and_barely_moves_others(monkeypatch, rng, level, decibels):
+    x = s2.sample(data.camera(), level)
     missing = rng.random(x.shape) < 0.5
     usual = s2.psnr(x, s2.inpaint(x, missing, "double"))
     monkeypatch.setenv("S2INPAINT_BFLOAT16", "0")
-    assert s2.psnr(x, s2.inpaint(x, missing, "double")) == pytest.approx(usual, abs=0.01)
+    assert s2.psnr(x, s2.inpaint(x, missing, "double")) == pytest.approx(usual, abs=decibels)

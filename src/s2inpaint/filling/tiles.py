@@ -16,7 +16,9 @@ from .threads import each
 TILE = 256  # the largest side of a tile, without its halo
 HALO = 16
 _STEP = 16  # tiles start and end on multiples of this
-_SMALL = 64 * 64  # cells in a tile up to which bfloat16 saves little
+# Tiles up to this many cells, a level-6 face with its halo, keep to float32. They are quick
+# anyway, and on so few cells the rounding of bfloat16 can move a score by 0.01 dB.
+_SMALL = 96 * 96
 Box = tuple[int, int, int, int]
 
 # glibc hands large blocks back to the system at once, so every layer of every tile would pay
