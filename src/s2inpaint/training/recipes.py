@@ -117,7 +117,7 @@ CONTROLS: dict[str, dict[str, Any]] = {
     "pooling": {"way": "pooling"},
     "strided": {"way": "strided"},
 }
-_CONTROL = replace(_PLAIN, steps=24 * 100, epoch=100, patch=32, stages=1)
+_CONTROL = replace(_PLAIN, steps=24 * 300, epoch=300, patch=32, stages=1)
 for _name, _change in CONTROLS.items():
     RECIPES[f"control-{_name}"] = replace(_CONTROL, name=f"control-{_name}", **_change)
 
