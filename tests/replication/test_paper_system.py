@@ -8,6 +8,8 @@ import s2inpaint as s2
 from s2inpaint import weights
 from s2inpaint.filling import halos
 from s2inpaint.replication import datasets, own_grids, paper_system, validation
+from s2inpaint.replication.cases import Case
+from s2inpaint.replication.studies import colour
 from s2inpaint.replication.twins import copy_twins
 
 
@@ -48,6 +50,16 @@ def test_each_misprint_can_be_made_by_itself(problem):
         for solver in paper_system.SOLVERS.values()
     ]
     assert len(set(ends)) == 4
+
+
+def test_in_colour_three_equal_channels_score_as_the_grey_picture(monkeypatch):
+    grey = data.camera()[100:132, 200:232]
+    monkeypatch.setattr(datasets, "panorama", lambda _: np.dstack([grey] * 3))
+    truth = s2.sample(grey, 4)
+    missing = datasets.random_missing(truth.shape, 0.8)
+    filled = paper_system.restore(truth * ~missing, missing, "plain-double-pnp")
+    found = colour.measure(Case("colour", "any", 4, 0.8, 0, "plain-double-pnp"))
+    assert found["psnr"] == pytest.approx(validation.score(truth, filled))
 
 
 def test_twins_are_exact_and_use_no_lost_value(problem):

@@ -7,7 +7,9 @@ A study's module has:
 - ``measure(case)``: a dictionary of figures, of any names;
 - ``parameters(case)``: the settings behind them, as text;
 - ``network(case)``: the name of the weights that it uses, or an empty string;
-- ``TOLERANCES``, if it needs them: the share by which a figure may differ on another machine.
+- ``TOLERANCES``, if it needs them: the share by which a figure may differ on another machine;
+- ``UNSTEADY``, if it needs that: a wider share for single rows of some methods. The mean of
+  such a method's rows is still held to ``TOLERANCES``.
 """
 
 from __future__ import annotations
@@ -21,6 +23,7 @@ RATIOS: dict[str, tuple[float, ...]] = {
     "controls": (0.5, 0.8, 0.9, 0.95),
     "denoising": (0.0,),
     "flat": (0.5,),
+    "colour": (0.5, 0.8, 0.9, 0.95),
     "texture": (0.0,),
     "series": (0.4,),
     "draws": (0.0,),
