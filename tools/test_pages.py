@@ -22,7 +22,7 @@ ROOT = Path(__file__).resolve().parents[1]
 HTML = ROOT / "_build" / "html"
 CONTENTS = yaml.safe_load((ROOT / "book" / "_toc.yml").read_text())
 PAGES = ["index", *(chapter["file"] for part in CONTENTS["parts"] for chapter in part["chapters"])]
-TEACHING = ["problem", "sampling", "framelets", "networks", "admm", "data", "protocol"]
+TEACHING = ["problem", "sampling", "framelets", "networks", "admm", "training", "data", "protocol"]
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +82,14 @@ def test_page(page, site, name):
             target = HTML / unquote(parts.path[1:])
             assert target.is_file(), link
             assert not parts.fragment or unquote(parts.fragment) in anchors(target), link
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_no_table_or_command_is_cut_off_on_a_desktop(page, site, name):
+    page.set_viewport_size({"width": 1280, "height": 900})
+    page.goto(f"{site}{name}.html", wait_until="networkidle")
+    wide = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.innerText)"
+    assert page.eval_on_selector_all("article :is(.s2-table, pre)", wide) == []
 
 
 def test_formulas_are_drawn(page, site):

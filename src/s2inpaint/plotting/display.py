@@ -10,6 +10,7 @@ import base64
 import inspect
 import io
 import json
+import re
 from collections.abc import Mapping
 from html import escape
 from importlib.resources import files
@@ -63,6 +64,8 @@ def table(frame: pd.DataFrame, digits: int = 2, index: bool = True) -> None:
     frame = frame.rename_axis(columns=None)
     frame = frame.reset_index() if index else frame
     markup = frame.to_html(index=False, border=0, float_format=f"{{:.{digits}f}}".format, na_rep="")
+    # An interval after a number may move to a line of its own, where the page is narrow.
+    markup = re.sub(r"(?<=\d) (\([^()<]*\))</td>", r' <span class="spread">\1</span></td>', markup)
     html(f'<div class="s2-table">{markup}</div>')
 
 
