@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import torch
@@ -60,6 +62,17 @@ def test_in_colour_three_equal_channels_score_as_the_grey_picture(monkeypatch):
     filled = paper_system.restore(truth * ~missing, missing, "plain-double-pnp")
     found = colour.measure(Case("colour", "any", 4, 0.8, 0, "plain-double-pnp"))
     assert found["psnr"] == pytest.approx(validation.score(truth, filled))
+
+
+def test_a_score_on_few_cells_is_the_same_with_and_without_bfloat16(monkeypatch):
+    truth, case = data.camera()[:128, :256], Case("pixels", "any", 0, 0.5, 0, "double")
+    missing = datasets.random_missing(truth.shape, 0.5)
+    monkeypatch.delenv("S2INPAINT_BFLOAT16", raising=False)
+    usual = own_grids.score(case, truth, missing)
+    assert "S2INPAINT_BFLOAT16" not in os.environ
+    monkeypatch.setenv("S2INPAINT_BFLOAT16", "0")
+    assert own_grids.score(case, truth, missing) == usual
+    assert os.environ["S2INPAINT_BFLOAT16"] == "0"
 
 
 def test_twins_are_exact_and_use_no_lost_value(problem):

@@ -3,6 +3,9 @@
 The baseline is scikit-image's biharmonic fill on the same pixels: on the flat map for
 panoramas and the sea, and face by face for the sky. A nadir hole is so stretched on the flat
 map that its baselines are the mean of its rim, and biharmonic in a view from above.
+
+These run in float32 on every processor. A score here may rest on one hole or a few cells, where
+the rounding of bfloat16 does not average out.
 """
 
 from __future__ import annotations
@@ -10,6 +13,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
+from .._devices import float32_only
 from ..grid import Array
 from ..maps.climate.latlon import inpaint_latlon
 from ..maps.equirect import inpaint_equirect
@@ -57,6 +61,7 @@ def _fill_nadir(picture: Array, cap: Array, method: str) -> Array:
     return inpaint_equirect(picture, cap, method)
 
 
+@float32_only()
 def score(case: Case, truth: Array, missing: Array) -> dict[str, float]:
     """Area-weighted PSNR for panoramas, and RMS error at the lost cells for fields."""
     if case.dataset == "pixels":
