@@ -72,11 +72,9 @@ class NetworkDenoiser:
         tiles: Tiles,
         tick: Callable[[], object] = lambda: None,
         views: Sequence[int] = VIEWS,
-        *,
-        coarse: bool = True,
     ):
         self.network, self.tiles, self.tick, self.views = network, tiles, tick, views
-        self.calls, self.coarse = 0, coarse
+        self.calls = 0
         self.device = str(next(network.parameters()).device)
 
     def first_pass(self, x: Array) -> Array:
@@ -89,7 +87,7 @@ class NetworkDenoiser:
 
     def _apply(self, x: Array, sigma: float | None, view: int) -> Array:
         estimate = partial(self.network.estimate, sigma=sigma, view=view)
-        return self.tiles.apply(estimate, x, self.device, self.tick, self.coarse)
+        return self.tiles.apply(estimate, x, self.device, self.tick, coarse=True)
 
 
 def with_network(

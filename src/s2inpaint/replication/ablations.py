@@ -55,11 +55,9 @@ def ablate(x: Array, missing: Array, variant: str) -> Array:
     tiles = (
         Tiles(missing, halos.cube, halo=0) if variant == "no-halo" else Tiles(missing, halos.cube)
     )
-    # A run from a poor start amplifies rounding, so it keeps to float32 on every processor.
-    denoiser = NetworkDenoiser(network, tiles, coarse=variant != "no-warm-start")
-    blind = NetworkDenoiser(
-        network, Tiles(np.ones_like(missing), halos.cube), views=[0], coarse=False
-    )
+    denoiser = NetworkDenoiser(network, tiles)
+
+    blind = NetworkDenoiser(network, Tiles(np.ones_like(missing), halos.cube), views=[0])
 
     def one_view(v: Array, sigma: float) -> Array:
         return tiles.apply(partial(network.estimate, sigma=sigma), v)
