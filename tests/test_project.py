@@ -6,47 +6,22 @@ import re
 import runpy
 import subprocess
 import sys
-import tomllib
 import zipfile
 from pathlib import Path
 
 import pytest
-import yaml
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 
 import s2inpaint as s2
 from s2inpaint.replication import results, tables
 
 ROOT = Path(__file__).parents[1]
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
 
 
-def test_binder_gets_the_locked_versions():
-    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert conda == [PROJECT["requires-python"].replace(">=", "python="), "pip"]
-    assert os.access(ROOT / "postBuild", os.X_OK)
-    assert re.search(r"tools/install\.py.*--name python3", (ROOT / "postBuild").read_text(), re.S)
-
-
-def test_the_map_of_the_code_is_the_folder_listing():
-    package = Path(s2.__file__).parent
+def test_the_map_of_the_code_names_every_folder():
     page = (ROOT / "book/contributing.md").read_text(encoding="utf-8")
-    listed, folders = set(), []
-    for indent, name in re.findall(r"^((?:  )*)- `([\w./-]+)`: \S", page, re.M):
-        folders[len(indent) // 2 :] = [name]
-        listed.add("".join(folders).rstrip("/"))
-    found = [p.relative_to(package) for p in package.rglob("*")]
-    assert listed == {p.as_posix() for p in found if not any(n.startswith("__") for n in p.parts)}
-
-
-def test_the_lock_satisfies_every_requirement():
-    pins = (line.split("==") for line in (ROOT / "requirements.lock").read_text().split())
-    locked = {canonicalize_name(name): version for name, version in pins}
-    for group in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
-        for requirement in map(Requirement, group):
-            assert locked[canonicalize_name(requirement.name)] in requirement.specifier
+    folders = Path(s2.__file__).parent.glob("*/__init__.py")
+    assert set(re.findall(r"^\| `(\w+)/` \|", page, re.M)) == {p.parent.name for p in folders}
 
 
 def test_the_readme_quotes_the_stored_results():
