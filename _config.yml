@@ -45,6 +45,8 @@ sphinx:
     html_theme_options: {navbar_persistent: []}  # no second search box in a bar of its own
     bibtex_reference_style: author_year
     nb_render_markdown_format: myst
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     myst_heading_anchors: 2
     autodoc_typehints: none
     napoleon_use_ivar: true

@@ -60,11 +60,43 @@ def test_the_slider_opens_on_the_second_ratio_and_the_last_method(shown):
     assert re.findall(r'data-at="[\d ]+"><img [^>]*alt="([^"]+)"', shown[0]) == ["0.8b"]
 
 
+def test_numbers_get_a_slider_and_names_get_buttons(shown):
+    panels = {key: (np.zeros((2, 2)), "") for key in product(["5%", "-0.5"], ["tv", "double"])}
+    display.controls(panels, {"missing": "5%", "method": "double"}, "caption")
+    assert re.findall(r'<input type="(\w+)"', shown[0]) == ["range", "radio", "radio"]
+    assert re.findall(r'value="(\d)" checked>(\w+)', shown[0]) == [("1", "double")]
+
+
+def test_intervals_share_one_axis_with_zero_on_it(shown):
+    display.intervals({"a": (1, 0.5, 3), "b": (2, 1, 2.5)}, "dB", "caption")
+    ticks = {name: float(x) for x, name in re.findall(r'<text x="(.+?)%".*?>(.+?)<', shown[0])}
+    bars = re.findall(r'x1="([\d.]+)%" x2="([\d.]+)%" y1.*?cx="([\d.]+)%"', shown[0])
+    values = (np.array(bars, float) - ticks["0"]) / (ticks["1"] - ticks["0"])
+    np.testing.assert_allclose(values, [[0.5, 3, 1], [1, 2.5, 2]], atol=0.01)
+    assert "+1.00 (+0.50 to +3.00)" in shown[0]
+    with pytest.raises(ValueError, match="finite mean"):
+        display.intervals({"a": (1, np.nan, 3)}, "dB", "caption")
+
+
+def test_a_fold_holds_what_its_block_shows_and_ends_at_an_error(monkeypatch):
+    outputs = []
+    monkeypatch.setattr(display, "display", lambda data, raw: outputs.append(data))
+    with display.fold("a < b"):
+        display.say("*one*")
+        display.html("<p>two</p>")
+    with pytest.raises(KeyError), display.fold("lost"):
+        raise KeyError
+    display.say("three")
+    folded = '<details class="s2"><summary>a &lt; b</summary>\n\n*one*\n\n<p>two</p>\n\n</details>'
+    assert outputs == [{"text/markdown": folded}, {"text/markdown": "three"}]
+
+
 def test_text_stays_text(shown):
     text, x = '"><u>', np.zeros((6, 2, 2))
     display.controls({(text,): (x[0], text)}, {text: text}, text)
     display.turning_globe(x, x, text, text)
-    assert len(shown) == 2
+    display.intervals({text: (1, 0, 2)}, text, text)
+    assert len(shown) == 3
     assert not any("<u>" in page for page in shown)
 
 

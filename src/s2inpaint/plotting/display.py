@@ -11,7 +11,8 @@ import inspect
 import io
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from html import escape
 from importlib.resources import files
 
@@ -19,18 +20,43 @@ import numpy as np
 import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from ..grid import FRAMES, Array, level_of
 
+_BLUE = "#2b8cd6"  # it shows on a light page and on a dark one
+_folds: list[list[str]] = []  # what each unfinished fold holds, outermost first
+
+
+def _emit(kind: str, text: str) -> None:
+    if _folds:
+        _folds[-1].append(text)
+    else:
+        display({kind: text}, raw=True)
+
 
 def html(markup: str) -> None:
-    display({"text/html": markup}, raw=True)
+    _emit("text/html", markup)
 
 
 def say(text: str) -> None:
     """Show a paragraph of Markdown, whose numbers come from results."""
-    display({"text/markdown": inspect.cleandoc(text)}, raw=True)
+    _emit("text/markdown", inspect.cleandoc(text))
+
+
+@contextmanager
+def fold(summary: str) -> Iterator[None]:
+    """Fold the paragraphs, tables and figures of a ``with`` block under one line of text.
+
+    The reader clicks that line to see them. Keep headings outside the block.
+    """
+    _folds.append([f'<details class="s2"><summary>{escape(summary)}</summary>'])
+    try:
+        yield
+    finally:
+        parts = _folds.pop()
+    _emit("text/markdown", "\n\n".join([*parts, "</details>"]))
 
 
 def _uri(image: Image.Image, photo: bool = True) -> str:
@@ -69,6 +95,47 @@ def table(frame: pd.DataFrame, digits: int = 2, index: bool = True) -> None:
     html(f'<div class="s2-table">{markup}</div>')
 
 
+def intervals(effects: Mapping[str, tuple[float, float, float]], label: str, caption: str) -> None:
+    """Effects as dots with their intervals, one to a row, on one axis with a line at zero.
+
+    Args:
+        effects: For the words over each row, its mean and the two ends of its interval.
+        label: What the axis measures, with its unit.
+        caption: What stands under the figure.
+    """
+    values = np.array(list(effects.values()), float)
+    if values.shape[1:] != (3,) or not np.isfinite(values).all():
+        raise ValueError("expected a finite mean, low end and high end for each effect")
+    locator = MaxNLocator(6, steps=[1, 2, 5, 10])
+    ticks = np.round(locator.tick_values(min(values.min(), 0), max(values.max(), 0)), 9) + 0
+
+    def at(value: float) -> str:
+        return f"{np.interp(value, ticks[[0, -1]], [5, 95]):.1f}%"
+
+    def strip(marks: str) -> str:
+        return f'<svg width="100%" height="22" fill="currentColor" aria-hidden="true">{marks}</svg>'
+
+    def line(x: float, style: str) -> str:
+        return f'<line x1="{at(x)}" x2="{at(x)}" y2="22" stroke="currentColor" {style}/>'
+
+    grid = "".join(line(tick, 'opacity="0.2"') for tick in ticks) + line(0, 'stroke-width="1.5"')
+    body = ""
+    for name, (mean, low, high) in effects.items():
+        numbers = f"{mean:+.2f} ({low:+.2f} to {high:+.2f})".replace("-", "−")
+        marks = (
+            f'<line x1="{at(low)}" x2="{at(high)}" y1="11" y2="11" stroke="{_BLUE}" '
+            f'stroke-width="4"/><circle cx="{at(mean)}" cy="11" r="4.5" fill="{_BLUE}"/>'
+        )
+        body += f"<div>{escape(name)} <small>{numbers}</small></div>{strip(grid + marks)}"
+    names = [f"{tick:g}".replace("-", "−") for tick in ticks]
+    axis = "".join(
+        f'<text x="{at(tick)}" y="15" text-anchor="middle">{name}</text>'
+        for tick, name in zip(ticks, names, strict=True)
+    )
+    body += f'{strip(axis)}<p style="text-align:center">{escape(label)}</p>'
+    _figure(body, caption, "intervals")
+
+
 def download(frame: pd.DataFrame, name: str) -> None:
     """A link that saves a table as CSV."""
     text = frame.to_csv(index=False, lineterminator="\n", float_format="%.5f")
@@ -99,6 +166,38 @@ def _range(name: str, attributes: str, value: str = "") -> str:
     )
 
 
+# Show the panel that a figure's settings name. A slider's value is an index, and so is that
+# of the button that is pressed in a row.
+_PICK = (
+    "const f=this.closest('figure'),"
+    "at=[...f.querySelectorAll('[type=range],:checked')].map(i=>i.value).join(' ');"
+    "for(const p of f.querySelectorAll('[data-at]'))p.hidden=p.dataset.at!=at;"
+)
+
+
+def _setting(name: str, values: list[str], first: str) -> str:
+    """A slider if the values are numbers, and a row of buttons if they are names."""
+    if all(re.match(r"[-−+]?\.?\d", value) for value in values):
+        read = (
+            "this.ariaValueText=this.parentNode.querySelector('b').textContent="
+            "JSON.parse(this.dataset.values)[this.value]"
+        )
+        attributes = (
+            f'max="{len(values) - 1}" value="{values.index(first)}" autocomplete="off" '
+            f'data-values="{escape(json.dumps(values))}" oninput="{_PICK}{read}"'
+        )
+        return _range(name, attributes, first)
+    buttons = "".join(
+        f'<label><input type="radio" name="choice" value="{k}"{" checked" * (value == first)}>'
+        f"{escape(value)}</label> "
+        for k, value in enumerate(values)
+    )
+    return (
+        f'<form class="s2-choices" role="radiogroup" aria-label="{escape(name)}" '
+        f'autocomplete="off" oninput="{_PICK}">{escape(name)} {buttons}</form>'
+    )
+
+
 def controls(
     panels: Mapping[tuple[str, ...], tuple[Array, str]],
     first: Mapping[str, str],
@@ -106,7 +205,7 @@ def controls(
     *,
     cells: bool = False,
 ) -> None:
-    """One picture at a time, chosen by a slider for each setting.
+    """One picture at a time, chosen by a slider for numbers, and by buttons for names.
 
     Args:
         panels: For every combination of the settings' values, a picture and its label.
@@ -126,19 +225,8 @@ def controls(
             f'<img src="{_picture(pixels, not cells)}" alt="{escape(label)}" style="{style}">'
             f"<p>{escape(label)}</p></div>"
         )
-    pick = (
-        "const f=this.closest('figure'),"
-        "at=[...f.querySelectorAll('input')].map(i=>i.value).join(' ');"
-        "for(const p of f.querySelectorAll('[data-at]'))p.hidden=p.dataset.at!=at;"
-        "this.ariaValueText=this.parentNode.querySelector('b').textContent="
-        "JSON.parse(this.dataset.values)[this.value]"
-    )
     for (name, value), column in zip(first.items(), values, strict=True):
-        attributes = (
-            f'max="{len(column) - 1}" value="{column.index(value)}" autocomplete="off" '
-            f'data-values="{escape(json.dumps(column))}" oninput="{pick}"'
-        )
-        body += _range(name, attributes, value)
+        body += _setting(name, column, value)
     height, width = pixels.shape[:2]
     body = f'<div style="max-width:{min(28 * width / height, 48):.0f}rem;margin:auto">{body}</div>'
     _figure(body, caption, "slider")
