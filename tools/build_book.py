@@ -81,10 +81,17 @@ def note(notebook, kind, text):
     notebook.cells.insert(1, nbformat.v4.new_markdown_cell(f":::{{{kind}}}\n{text}\n:::"))
 
 
+def connection(private):
+    """How to reach a kernel: through files in a private folder, but by loopback on Windows."""
+    if sys.platform == "win32":
+        return {"transport": "tcp", "ip": "127.0.0.1"}
+    return {"transport": "ipc", "ip": f"{private}/kernel"}
+
+
 def execute(notebook, folder):
     settings = {"timeout": 900, "record_timing": False, "coalesce_streams": True}
-    with tempfile.TemporaryDirectory() as private:  # talk to the kernel through files, not ports
-        config = Config(KernelManager={"transport": "ipc", "ip": f"{private}/kernel"})
+    with tempfile.TemporaryDirectory() as private:
+        config = Config(KernelManager=connection(private))
         resources = {"metadata": {"path": folder}}
         NotebookClient(notebook, resources=resources, config=config, **settings).execute()
     notebook.metadata.language_info.pop("version", None)
@@ -154,8 +161,8 @@ def main():
         run(arguments.chapters, arguments.refresh, source, fresh)
 
     (source / "_config.yml").write_text(yaml.safe_dump(configuration()), encoding="utf-8")
-    builder = Path(sys.executable).with_name("jupyter-book")
-    command = [builder, "build", source, "--path-output", build.parent, "-W", "--keep-going", "-q"]
+    builder = [sys.executable, "-X", "utf8", "-c", "from jupyter_book.cli.main import main; main()"]
+    command = [*builder, "build", source, "--path-output", build.parent, "-W", "--keep-going", "-q"]
     if subprocess.run(command).returncode:
         sys.exit("Sphinx reported the faults above.")
     print(f"The book is at {build / 'html' / 'index.html'}")
