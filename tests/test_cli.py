@@ -10,7 +10,7 @@ from astropy.io import fits
 from PIL import Image
 from skimage import data
 
-from s2inpaint.files import images
+from s2inpaint.files import batch, images
 
 NADIR = ("--nadir", 20, "--method", "haarnet")
 
@@ -64,6 +64,8 @@ def test_an_output_is_replaced_only_by_force_and_never_by_a_failure(run, refused
         ("between 0 and 180", "a.png -o b.png --nadir -3"),
         ("expects a --mask", "a.png -o b.png --invert-mask"),
         ("--var is for", "a.png -o b.png --var t"),
+        ("--vector is for FITS and NetCDF", "a.png -o b.png --vector u v"),
+        ("--std is for FITS and NetCDF", "a.png -o b.png --std"),
         ("--along is for NetCDF", "a.png -o b.png --along time"),
         ("--spectrum expects --draw", "a.png -o b.png --spectrum words.jpg"),
         ("--grow to be 0 or more", "a.png -o b.png --grow -1"),
@@ -97,6 +99,15 @@ def test_permissions_are_kept_in_place_and_never_widened_in_a_copy(run, mode):
     assert Path("a.png").read_bytes() != before
     assert Path("a.png").stat().st_mode & 0o777 == mode
     assert Path("b.png").stat().st_mode & 0o444 & ~mode == 0
+
+
+def test_vectors_reach_the_job_and_its_history(run, monkeypatch):
+    jobs = []
+    monkeypatch.setattr(batch, "fill_files", lambda inputs, job, *_: jobs.append(job) or [])
+    flags = "--vector u v --std --vector Q U"
+    assert run("fill", "a.nc", "-o", "b.nc", *flags.split()).code == 0
+    assert jobs[0].vectors == (("u", "v"), ("Q", "U"))
+    assert jobs[0].history.endswith("--std --vector u v --vector Q U")
 
 
 def test_nothing_missing(run):

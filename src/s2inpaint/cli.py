@@ -5,10 +5,11 @@ from __future__ import annotations
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperCommand
 
 from . import __version__
 from .options import DEFAULT, METHODS, Options
@@ -51,7 +52,17 @@ def _root(
     """Fill gaps in images on the sphere, and check the replication of the paper behind it."""
 
 
-@app.command()
+class _WithPairs(TyperCommand):
+    """Gives ``--vector`` two words, since Typer has no type for a repeated pair."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for parameter in self.params:
+            if parameter.name == "vector":
+                parameter.nargs = 2
+
+
+@app.command(cls=_WithPairs)
 def fill(
     inputs: Annotated[list[Path], Argument(help="Panoramas, HEALPix FITS or NetCDF files.")],
     output: Annotated[Path, Option("--output", "-o", help="A file, or a folder for many inputs.")],
@@ -111,6 +122,18 @@ def fill(
     spectrum: Annotated[
         Path | None, Option(metavar="FILE", help="The power spectrum for --draw, as a text table.")
     ] = None,
+    vector: Annotated[
+        list[tuple] | None,
+        Option(
+            metavar="U V",
+            parser=lambda words: words,
+            help="Fill two variables or columns as one field: east and north, or a sky's Q and U. "
+            "It can be repeated.",
+        ),
+    ] = None,
+    std: Annotated[
+        bool, Option("--std", help="Add NAME_std, the expected error of each filled cell.")
+    ] = False,
 ) -> None:
     """Fill the gaps in files, of up to 268 million pixels a picture or map.
 
@@ -139,6 +162,8 @@ def fill(
         along=along,
         draw=draw,
         spectrum=spectrum,
+        vectors=tuple(vector or ()),
+        std=std,
     )
     failed = fill_files(inputs, job, force, check, preview)
     for source, reason in failed:

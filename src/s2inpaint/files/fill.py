@@ -41,6 +41,8 @@ def _check_options(job: Job, kind: str) -> None:
         ("--texture", job.texture, pictures),
         ("--var", job.variables, science),
         ("--mask-var", job.mask_variable is not None, science),
+        ("--vector", job.vectors, science),
+        ("--std", job.std, science),
         ("--along", job.along is not None, ("NetCDF files", ("NetCDF",))),
         ("--draw", job.draw is not None, ("HEALPix FITS files", ("FITS",))),
     ):

@@ -77,6 +77,8 @@ class Job:
     along: str | None = None
     draw: int | None = None
     spectrum: Path | None = None
+    vectors: tuple[tuple[str, str], ...] = ()
+    std: bool = False
 
     def __post_init__(self) -> None:
         for flag, degrees in (("--nadir", self.nadir), ("--zenith", self.zenith)):
@@ -111,10 +113,13 @@ class Job:
             "--along": self.along,
             "--draw": self.draw,
             "--spectrum": self.spectrum and self.spectrum.name,
+            "--std": self.std,
         }
+        repeated = [("--var", name) for name in self.variables]
+        repeated += [("--vector", " ".join(pair)) for pair in self.vectors]
         words = [
             flag if value is True else f"{flag} {value}"
-            for flag, value in [*given.items(), *(("--var", name) for name in self.variables)]
+            for flag, value in [*given.items(), *repeated]
             if value is not None and value is not False
         ]
         return " ".join(f"gaps filled by s2inpaint {__version__} with {' '.join(words)}".split())
