@@ -14,6 +14,7 @@ from .. import outside
 from .._extras import require
 from ..grid import Array
 from ..training.data import read_grey, split
+from ..training.data import tone_map as tone_map
 
 CLASSIC = ("barbara", "boat", "fingerprint", "hill", "man")
 BUNDLED = ("astronaut", "camera", "earth")
@@ -34,13 +35,6 @@ def random_missing(shape: tuple[int, ...], ratio: float, seed: int = 0) -> Array
 def grey(image: Array) -> Array:
     """8-bit colour to 8-bit grey, with the luma weights of ITU-R BT.601."""
     return np.asarray(Image.fromarray(image).convert("L"))
-
-
-def tone_map(radiance: Array) -> Array:
-    """Linear HDR to 8 bits: geometric mean to 0.18, then x / (1 + x), then gamma 2.2."""
-    x = radiance.astype(np.float64)
-    x *= 0.18 / np.exp(np.log(x.mean(axis=-1) + 1e-6).mean())
-    return np.rint(255 * (x / (1 + x)) ** (1 / 2.2)).astype(np.uint8)
 
 
 def classic(name: str) -> Array:
