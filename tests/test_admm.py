@@ -2,7 +2,8 @@ import re
 
 import numpy as np
 import pytest
-from scipy.ndimage import gaussian_filter
+import torch
+from scipy.ndimage import gaussian_filter, uniform_filter
 from scipy.optimize import minimize
 from skimage import data
 from skimage.restoration import denoise_tv_chambolle
@@ -125,3 +126,79 @@ def test_a_solve_that_is_on_its_way_or_was_given_a_start_does_not_warn(photograp
     s2.ADMM(truth, missing).solve(5)
     s2.ADMM(truth, missing & False, total_variation).solve(3)
     assert np.allclose(s2.ADMM(0 * truth + 7, missing, lambda v, s: v).solve(3), 7)
+
+
+class Blur(torch.nn.Module):
+    """A mean of 3 by 3 cells with zeros beyond the border, which notes how it is called."""
+
+    def __init__(self):
+        super().__init__()
+        self.kernel = torch.nn.Parameter(torch.full((1, 1, 3, 3), 1 / 9))
+        self.dropout = torch.nn.Dropout()
+        self.calls = []
+
+    def forward(self, x, sigma):
+        self.calls.append((tuple(x.shape), sigma, torch.is_grad_enabled()))
+        return torch.nn.functional.conv2d(self.dropout(x), self.kernel, padding=1)
+
+
+def blur(v, sigma):
+    return uniform_filter(v, 3, mode="constant", axes=(1, 2))
+
+
+@pytest.mark.parametrize("precision", [torch.float32, torch.float64])
+@pytest.mark.parametrize(("channels", "batch"), [((), 6), ((3,), 18)])
+def test_a_module_gives_what_the_same_function_gives(rng, channels, batch, precision):
+    g = rng.normal(size=(6, 8, 8, *channels))
+    missing = rng.random((6, 8, 8)) < 0.5
+    module = Blur().to(precision)
+    found = s2.ADMM(g, missing, module, sigma=[2, 1]).solve(2)
+    np.testing.assert_allclose(found, s2.ADMM(g, missing, blur, sigma=[2, 1]).solve(2), atol=1e-6)
+    assert module.calls == [((batch, 1, 8, 8), 2.0, False), ((batch, 1, 8, 8), 1.0, False)]
+    assert module.training and module.dropout.training and module.kernel.requires_grad
+
+
+class Function(torch.nn.Module):
+    def __init__(self, function):
+        super().__init__()
+        self.forward = function
+
+
+@pytest.mark.parametrize(
+    ("module", "error", "words"),
+    [
+        (torch.nn.Conv2d(1, 1, 1), TypeError, r"module\(x, sigma\), with x of shape \(6, 1, 4, 4"),
+        (Function(lambda x, s: [x]), TypeError, "one tensor, got a list"),
+        (Function(lambda x, s: x[:, 0]), ValueError, r"\(6, 1, 4, 4\), got \(6, 4, 4\)"),
+        (Function(lambda x, s: x * np.nan), FloatingPointError, "NaN or infinity"),
+    ],
+)
+def test_a_bad_module_is_named(rng, module, error, words):
+    g = rng.normal(size=(6, 4, 4))
+    with pytest.raises(error, match=words):
+        s2.ADMM(g, g > 0, module).solve(1)
+    assert module.training
+
+
+def test_colour_is_each_channel_on_its_own(rng):
+    g = rng.normal(size=(6, 8, 8, 3)) + np.array([0, 50, 200])
+    missing = rng.random(g.shape) < 0.5
+    g[missing] = np.nan
+    together = s2.ADMM(g, missing, blur, depth=2).solve(2)
+    for c in range(3):
+        alone = s2.ADMM(g[..., c], missing[..., c], blur, depth=2).solve(2)
+        np.testing.assert_allclose(together[..., c], alone)
+    np.testing.assert_array_equal(together[~missing], g[~missing])
+
+
+@pytest.mark.parametrize(
+    ("shape", "missing", "words"),
+    [
+        ((6, 4), np.zeros((6, 4)), "expected g of shape"),
+        ((6, 4, 4, 3), np.zeros((6, 4, 4, 2)), "with or without channels"),
+        ((6, 4, 4, 3), np.ones((6, 4, 4, 1)) * [0, 1, 0], "one observed cell in each channel"),
+    ],
+)
+def test_bad_signals_and_masks(shape, missing, words):
+    with pytest.raises(ValueError, match=words):
+        s2.ADMM(np.ones(shape), missing)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,9 @@ from .framelets import Coefficients, decompose, reconstruct
 from .grid import Array
 
 #: Takes a signal and a noise level, and returns a signal of the same shape.
-Denoiser = Callable[[Array, float], ArrayLike]
+Denoiser = Callable[[Array, float], ArrayLike] | torch.nn.Module
+
+_CELLS = (0, 1, 2)  # the axes of a signal, apart from its channels
 
 
 class Residuals(NamedTuple):
@@ -23,17 +26,6 @@ class Residuals(NamedTuple):
     framelet: float  #: ``y - F x``
     denoiser: float  #: ``z - x``
     change: float  #: ``x`` minus the ``x`` before
-
-
-def _noise_levels(sigma: ArrayLike, lam: float, denoiser: Denoiser | None) -> Array:
-    levels = np.array(sigma, dtype=np.float64, ndmin=1)
-    if levels.ndim != 1 or not levels.size or not (np.isfinite(levels) & (levels >= 0)).all():
-        raise ValueError(f"expected sigma as one or more finite numbers of 0 or more, got {levels}")
-    if denoiser is None:
-        raise ValueError("sigma is a denoiser's noise level, but no denoiser was given")
-    if lam != 1:
-        raise ValueError(f"expected lam or sigma, since each sets the other, got both (lam={lam})")
-    return levels
 
 
 class ADMM:
@@ -63,17 +55,23 @@ class ADMM:
         sigma = np.geomspace(100, 10, 30)
         x = ADMM(g, missing, s2inpaint.denoise, sigma=sigma).solve(30)
 
+    A ``torch.nn.Module`` is called as DeepInverse calls its denoisers: ``module(x, sigma)``,
+    where ``x`` has shape ``(batch, 1, n, n)`` and holds each face of each channel. It runs in
+    evaluation mode, and no gradients are kept. Nothing is rescaled. So for a module that expects
+    values from 0 to 1, divide ``g`` and ``sigma`` by 255, and multiply both :math:`\beta` by 255.
+
     Args:
-        g: One channel, shape ``(faces, n, n)``. Its values at missing cells are ignored.
-        missing: True where data is lost, with the shape of ``g``.
-        denoiser: Any callable ``(signal, sigma) -> signal`` on NumPy arrays, standing in
-            for the proximal map of :math:`\sigma^2 \Phi`. None drops :math:`\Phi`.
+        g: Shape ``(faces, n, n)`` or ``(faces, n, n, C)``. Values at missing cells are ignored.
+        missing: True where data is lost, with the shape of ``g``, with or without channels.
+        denoiser: A module, or any callable ``(signal, sigma) -> signal`` on NumPy arrays shaped
+            like ``g``. It stands in for the proximal map of :math:`\sigma^2 \Phi`. None drops
+            :math:`\Phi`.
         lam: :math:`\lambda`.
         beta1: :math:`\beta_1`. Zero drops the framelet term.
         beta2: :math:`\beta_2`.
         depth: Levels of the framelet transform.
-        start: The first guess at missing cells. By default, the mean of the observed ones,
-            which is about one standard deviation of ``g`` from the truth.
+        start: The first guess at missing cells. By default, the mean of the observed ones in
+            each channel, which is about one standard deviation of ``g`` from the truth.
         sigma: The noise level that the denoiser is given, in place of ``lam``, which becomes
             :math:`\beta_2 \sigma^2`. A number, or one for each iteration; the last then holds.
 
@@ -95,34 +93,27 @@ class ADMM:
         start: ArrayLike | None = None,
         sigma: ArrayLike | None = None,
     ) -> None:
-        g, self.missing = np.asarray(g), np.asarray(missing, dtype=bool)
-        if g.ndim != 3 or self.missing.shape != g.shape:
-            raise ValueError(
-                "expected g and missing of one shape (faces, n, n), "
-                f"got {g.shape} and {self.missing.shape}"
-            )
         if not (lam >= 0 and beta1 >= 0 and beta2 > 0) or (denoiser is None and beta1 == 0):
             raise ValueError(
                 "expected lam >= 0, beta2 > 0 and beta1 >= 0 (above 0 with no denoiser), "
                 f"got lam={lam}, beta1={beta1}, beta2={beta2}"
             )
         self._sigmas = None if sigma is None else _noise_levels(sigma, lam, denoiser)
-        if start is None and self.missing.all():
-            raise ValueError("expected at least one observed cell, got none")
+        self.denoiser = denoiser
+        self.lam = float(lam)
+        self.beta1 = float(beta1)
+        self.beta2 = 0.0 if denoiser is None else float(beta2)
+        self.depth = depth
+
+        g = np.asarray(g)
+        self.missing = _mask(missing, g.shape)
+        self.x = _first_guess(g, self.missing, start)
         self._may_stall = start is None and denoiser is not None and self.missing.any()
-        start = g[~self.missing].mean() if start is None else start
-        if np.shape(start) not in ((), g.shape):
-            raise ValueError(f"expected a start of shape {g.shape}, got {np.shape(start)}")
-        dtype = np.float32 if g.dtype == np.float32 else np.float64
-        self.x: Array = np.where(self.missing, start, g).astype(dtype)
-        if not np.isfinite(self.x).all():
-            raise ValueError("expected finite values in the observed cells and in the start")
-        self.denoiser, self.lam, self.depth = denoiser, float(lam), depth
-        self.beta1, self.beta2 = float(beta1), 0.0 if denoiser is None else float(beta2)
-        low, details = decompose(torch.from_numpy(self.x), depth)
+        low, details = decompose(_to_batch(self.x), depth)
         self._shapes = [band.shape for band in (low, *details)]
         self._Fx = self._F(self.x)
-        self._Lambda1, self._Lambda2 = np.zeros_like(self._Fx), np.zeros_like(self.x)
+        self._Lambda1 = np.zeros_like(self._Fx)
+        self._Lambda2 = np.zeros_like(self.x)
         self.history: list[Residuals] = []
 
     @property
@@ -145,10 +136,11 @@ class ADMM:
 
     def _warn_if_stalled(self) -> None:
         """Stalled: a feeble denoiser, gaps far flatter than the data, and hardly any motion."""
-        spread = float(self.x[~self.missing].std(dtype=np.float64))
+        centred = self.x - self.x.mean(axis=_CELLS, where=~self.missing, dtype=np.float64)
+        spread = float(centred[~self.missing].std())
         largest = self.sigma if self._sigmas is None else self._sigmas.max()
         motion = self.history[-1].change / self.missing.mean() ** 0.5
-        flat = self.x[self.missing].std(dtype=np.float64) < 0.5 * spread
+        flat = centred[self.missing].std() < 0.5 * spread
         if flat and largest < 0.05 * spread and motion < 0.02 * spread:
             self._may_stall = False
             warnings.warn(
@@ -163,13 +155,16 @@ class ADMM:
     @np.errstate(over="ignore", invalid="ignore")  # reported below, with the cause
     def step(self) -> None:
         """One iteration."""
-        beta1, beta2, before = self.beta1, self.beta2, self.x
+        beta1 = self.beta1
+        beta2 = self.beta2
+        before = self.x
         y = self._shrink(self._Fx - self._Lambda1 / beta1, 1 / beta1) if beta1 else self._Fx
         z = self._denoise(before - self._Lambda2 / beta2) if beta2 else before
         free = self._F_adjoint(beta1 * y + self._Lambda1) + beta2 * z + self._Lambda2
         self.x = np.where(self.missing, free / (beta1 + beta2), before)
         self._Fx = self._F(self.x)
-        gap1, gap2 = y - self._Fx, z - self.x
+        gap1 = y - self._Fx
+        gap2 = z - self.x
         self._ascend(gap1, gap2)
 
         gaps = (gap1 if beta1 else 0), (gap2 if beta2 else 0), self.x - before
@@ -182,7 +177,8 @@ class ADMM:
             )
 
     def _shrink(self, c: Array, threshold: float) -> Array:
-        y, low = c - np.clip(c, -threshold, threshold), self._shapes[0].numel()
+        y = c - np.clip(c, -threshold, threshold)
+        low = self._shapes[0].numel()
         y[:low] = c[:low]
         return y
 
@@ -192,7 +188,10 @@ class ADMM:
 
     def _denoise(self, v: Array) -> Array:
         assert self.denoiser is not None
-        z = np.asarray(self.denoiser(v, self.sigma), dtype=v.dtype)
+        if isinstance(self.denoiser, torch.nn.Module):
+            z = _call_module(self.denoiser, v, self.sigma).astype(v.dtype)
+        else:
+            z = np.asarray(self.denoiser(v, self.sigma), dtype=v.dtype)
         if z.shape != v.shape:
             raise ValueError(f"expected the denoiser to return shape {v.shape}, got {z.shape}")
         if not np.isfinite(z).all():
@@ -203,10 +202,93 @@ class ADMM:
 
     def _F(self, x: Array) -> Array:
         """All coefficients as one vector, with the low-pass band first."""
-        low, details = decompose(torch.from_numpy(x), self.depth)
+        low, details = decompose(_to_batch(x), self.depth)
         return torch.cat([band.flatten() for band in (low, *details)]).numpy()
 
     def _F_adjoint(self, c: Array) -> Array:
         parts = torch.from_numpy(c).split([shape.numel() for shape in self._shapes])
         low, *details = (part.view(shape) for part, shape in zip(parts, self._shapes, strict=True))
-        return reconstruct(Coefficients(low, tuple(details))).numpy()
+        return _from_batch(reconstruct(Coefficients(low, tuple(details))), self.x.shape)
+
+
+def _noise_levels(sigma: ArrayLike, lam: float, denoiser: Denoiser | None) -> Array:
+    levels = np.array(sigma, dtype=np.float64, ndmin=1)
+    if levels.ndim != 1 or not levels.size or not (np.isfinite(levels) & (levels >= 0)).all():
+        raise ValueError(f"expected sigma as one or more finite numbers of 0 or more, got {levels}")
+    if denoiser is None:
+        raise ValueError("sigma is a denoiser's noise level, but no denoiser was given")
+    if lam != 1:
+        raise ValueError(f"expected lam or sigma, since each sets the other, got both (lam={lam})")
+    return levels
+
+
+def _mask(missing: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """The missing cells, with the shape of the signal."""
+    mask = np.asarray(missing, dtype=bool)
+    if len(shape) not in (3, 4) or mask.shape not in (shape, shape[:3]):
+        raise ValueError(
+            "expected g of shape (faces, n, n[, channels]), and missing of that shape with or "
+            f"without channels, got {shape} and {mask.shape}"
+        )
+    if mask.shape == shape:
+        return mask
+    return np.broadcast_to(mask[..., None], shape)
+
+
+def _first_guess(g: Array, missing: Array, start: ArrayLike | None) -> Array:
+    """``g`` in floats, with ``start`` or else each channel's mean at the missing cells."""
+    if start is None:
+        if missing.all(axis=_CELLS).any():
+            raise ValueError("expected at least one observed cell in each channel, got none")
+        start = g.mean(axis=_CELLS, where=~missing, dtype=np.float64)
+    elif np.shape(start) not in ((), g.shape):
+        raise ValueError(f"expected a start of shape {g.shape}, got {np.shape(start)}")
+    dtype = np.float32 if g.dtype == np.float32 else np.float64
+    x = np.where(missing, start, g).astype(dtype)
+    if not np.isfinite(x).all():
+        raise ValueError("expected finite values in the observed cells and in the start")
+    return x
+
+
+def _to_batch(x: Array) -> torch.Tensor:
+    """A signal as grey images ``(batch, 1, n, n)``, one for each face and channel."""
+    channels_first = np.moveaxis(x.reshape(*x.shape[:3], -1), -1, 1)
+    return torch.from_numpy(channels_first.reshape(-1, 1, *x.shape[1:3]))
+
+
+def _from_batch(batch: torch.Tensor, shape: tuple[int, ...]) -> Array:
+    channels_first = batch.numpy().reshape(shape[0], -1, *shape[1:3])
+    return np.moveaxis(channels_first, 1, -1).reshape(shape)
+
+
+@contextmanager
+def _evaluating(module: torch.nn.Module) -> Iterator[None]:
+    """Switch off gradients, dropout and the like, and leave the module as it was."""
+    modes = {part: part.training for part in module.modules()}
+    module.eval()
+    try:
+        with torch.no_grad():
+            yield
+    finally:
+        for part, training in modes.items():
+            part.training = training
+
+
+def _call_module(module: torch.nn.Module, v: Array, sigma: float) -> Array:
+    """Denoise with a module, on the device and in the precision of its weights."""
+    weights = [w for w in (*module.parameters(), *module.buffers()) if w.is_floating_point()]
+    like = weights[0] if weights else torch.empty(0)
+    batch = _to_batch(v).to(like).contiguous()
+    try:
+        with _evaluating(module):
+            z = module(batch, sigma)
+    except Exception as error:
+        error.add_note(f"ADMM called module(x, sigma), with x of shape {tuple(batch.shape)}.")
+        raise
+    if not isinstance(z, torch.Tensor):
+        raise TypeError(f"expected the module to return one tensor, got a {type(z).__name__}")
+    if z.shape != batch.shape:
+        raise ValueError(
+            f"expected the module to return shape {tuple(batch.shape)}, got {tuple(z.shape)}"
+        )
+    return _from_batch(z.detach().cpu().double(), v.shape)
