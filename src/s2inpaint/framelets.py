@@ -77,7 +77,8 @@ def decompose(x: Any, depth: int = 3) -> Coefficients:
         raise ValueError(
             f"depth {depth} expects face sides divisible by {2**depth}, got {tuple(x.shape[-2:])}"
         )
-    low, levels = x if x.is_floating_point() else x.float(), []
+    low = x if x.is_floating_point() else x.float()
+    levels = []
     for _ in range(depth):
         bands = analyse(low)
         low = bands[0]

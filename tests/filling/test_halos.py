@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import torch
 
 import s2inpaint as s2
 from s2inpaint import weights
@@ -52,3 +53,39 @@ def test_leaving_out_whole_blocks_does_not_change_admm(rng):
     expected = s2.ADMM(x, unknown, depth=3, start=x).solve(5)
     found = solvers.iterate(x, unknown, None, solvers.Parameters(depth=3, iterations=5))
     np.testing.assert_allclose(found, expected, atol=1e-10)
+
+
+@pytest.mark.parametrize("rule", [halos.cube, halos.Map(True, True, False)])
+@pytest.mark.parametrize("width", [0, 2, 5])
+def test_a_batch_is_padded_as_each_of_its_signals(rng, rule, width):
+    x = rng.normal(size=(2, 3, 6, 4, 4))
+    expected = np.array([[halos.pad(signal, width, rule) for signal in row] for row in x])
+    np.testing.assert_array_equal(halos.pad(x, width, rule), expected)
+    torch.testing.assert_close(halos.pad(torch.tensor(x), width, rule), torch.tensor(expected))
+
+
+def test_gradients_flow_through_a_spherical_convolution_and_the_framelets(rng):
+    def layer(x, kernel):
+        y = torch.nn.functional.conv3d(halos.pad(x, 1), kernel)
+        low, details = s2.decompose(y, 2)
+        return s2.reconstruct((low.tanh(), [detail.tanh() for detail in details]))
+
+    x = torch.tensor(rng.normal(size=(2, 1, 6, 4, 4)), requires_grad=True)
+    kernel = torch.tensor(rng.normal(size=(2, 1, 1, 3, 3)) / 9, requires_grad=True)
+    assert layer(x, kernel).shape == (2, 2, 6, 4, 4)
+    assert torch.autograd.gradcheck(layer, (x, kernel), fast_mode=True)
+
+
+@pytest.mark.parametrize(
+    ("shape", "width", "words"),
+    [
+        ((4, 4), 1, "expected shape"),
+        ((6, 4, 4, 3), 1, "channel axes in front"),
+        ((6, 1, 4, 4), 1, "channel axes in front"),
+        ((6, 4, 4), -1, "whole width"),
+        ((6, 4, 4), 1.5, "whole width"),
+    ],
+)
+def test_bad_padding_is_named(shape, width, words):
+    with pytest.raises(ValueError, match=words):
+        halos.pad(torch.zeros(shape), width)

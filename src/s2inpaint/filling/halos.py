@@ -8,11 +8,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from ..grid import FRAMES, Array, direction_of, position_on
 
+if TYPE_CHECKING:
+    from torch import Tensor
+
+Signal = TypeVar("Signal", Array, "Tensor")
 Cells = tuple[Array, Array, Array]
 #: ``(shape, face, rows, cols)`` outside the face, to the ``(face, row, col)`` found there.
 Rule = Callable[[tuple[int, ...], int, Array, Array], Cells]
@@ -78,22 +83,64 @@ class Window:
     """A rectangle of one face that may reach past its borders."""
 
     def __init__(self, shape: tuple[int, ...], rule: Rule, face: int, rows: range, cols: range):
-        r, c = np.array(rows), np.array(cols)
-        keep_r, keep_c = (r >= 0) & (r < shape[1]), (c >= 0) & (c < shape[2])
-        r0, r1, c0, c1 = r[keep_r][0], r[keep_r][-1] + 1, c[keep_c][0], c[keep_c][-1] + 1
+        r = np.array(rows)
+        c = np.array(cols)
+        row_inside = (r >= 0) & (r < shape[1])
+        col_inside = (c >= 0) & (c < shape[2])
         self.shape = len(r), len(c)
-        self._inside = np.s_[face, r0:r1, c0:c1]
-        self._place = np.s_[r0 - r[0] : r1 - r[0], c0 - c[0] : c1 - c[0]]
-        i, j = self._outside = np.nonzero(~(keep_r[:, None] & keep_c))
+        self._inside = face, _span(r[row_inside]), _span(c[col_inside])
+        self._place = _span(np.flatnonzero(row_inside)), _span(np.flatnonzero(col_inside))
+        i, j = self._outside = np.nonzero(~(row_inside[:, None] & col_inside))
         self._beyond = rule(shape, face, r[i], c[j])
 
-    def read(self, x: Array) -> Array:
-        piece = np.empty(self.shape, x.dtype)
-        piece[self._place], piece[self._outside] = x[self._inside], x[self._beyond]
+    def read(self, x: Signal) -> Signal:
+        """The rectangle's values in an array or tensor ``(..., faces, H, W)``."""
+        piece = _empty(x, (*x.shape[:-3], *self.shape))
+        piece[..., *self._place] = x[..., *self._inside]
+        piece[..., *self._outside] = x[..., *self._beyond]
         return piece
 
 
-def pad(x: Array, width: int, rule: Rule = cube) -> Array:
-    """All faces, each with a halo of ``width`` cells."""
-    rows, cols = (range(-width, side + width) for side in x.shape[1:])
-    return np.stack([Window(x.shape, rule, f, rows, cols).read(x) for f in range(len(x))])
+def _span(indices: Array) -> slice:
+    return slice(indices[0], indices[-1] + 1)
+
+
+def pad(x: Signal, width: int, rule: Rule = cube) -> Signal:
+    """All faces, each with a halo of ``width`` cells from its neighbours.
+
+    A convolution on the sphere is then three lines, for ``x`` of ``(batch, C, 6, n, n)``::
+
+        padded = halos.pad(x, 1)
+        kernel = torch.randn(8, C, 1, 3, 3)  # one face deep, so that it never mixes faces
+        y = torch.nn.functional.conv3d(padded, kernel)  # (batch, 8, 6, n, n)
+
+    Args:
+        x: An array or a tensor ``(..., faces, H, W)``. Batch and channel axes go in front.
+            Gradients flow through a tensor.
+        width: The cells to add on each side.
+        rule: What lies beyond a border. By default, ``x`` is the cubed sphere.
+
+    Returns:
+        The same kind of array, ``(..., faces, H + 2 * width, W + 2 * width)``.
+    """
+    shape = tuple(x.shape[-3:])
+    if len(shape) < 3 or (rule is cube and shape != (6, shape[1], shape[1])):
+        raise ValueError(
+            "expected shape (..., faces, H, W), which for a sphere is (..., 6, n, n) with any "
+            f"batch or channel axes in front, got {tuple(x.shape)}"
+        )
+    if not isinstance(width, int | np.integer) or width < 0:
+        raise ValueError(f"expected a whole width of 0 or more, got {width!r}")
+    rows = range(-width, shape[1] + width)
+    cols = range(-width, shape[2] + width)
+    padded = _empty(x, (*x.shape[:-2], len(rows), len(cols)))
+    for face in range(shape[0]):
+        padded[..., face, :, :] = Window(shape, rule, face, rows, cols).read(x)
+    return padded
+
+
+def _empty(like: Any, shape: tuple[int, ...]) -> Any:
+    """A new array or tensor. This module leaves PyTorch unloaded."""
+    if isinstance(like, np.ndarray):
+        return np.empty(shape, like.dtype)
+    return like.new_empty(shape)
