@@ -41,9 +41,15 @@ def _start(
     command = [sys.executable, "-m", "papermill", str(notebook()), f"{stem}.ipynb", "-k", "python3"]
     command += ["-r", "dataset", run[0], "-p", "missing", str(run[1]), "-p", "extras", str(extras)]
     command += ["-r", "output", str(work)] + (["-r", "folder", str(folder)] if folder else [])
-    with open(f"{stem}.log", "w") as log:
-        environment = os.environ | {"OMP_NUM_THREADS": str(threads)}
+    with open(f"{stem}.log", "wb") as log:
+        environment = os.environ | {"OMP_NUM_THREADS": str(threads), "PYTHONUTF8": "1"}
         return subprocess.Popen(command, stdout=log, stderr=log, env=environment)
+
+
+def _failure(log: Path) -> str:
+    text = log.read_text(encoding="utf-8", errors="replace")
+    last = text.strip().rpartition("\n")[2]
+    return f"the experiment failed with {last} (see {log})"
 
 
 def run_all(
@@ -55,7 +61,7 @@ def run_all(
     """
     from .experiments import truth_of
 
-    require("papermill", "book")
+    require("papermill", "reproduce")
     plans = {run: plan(*run, extras, folder) for run in runs}
     for cases in plans.values():
         truth_of(cases[0], folder)  # fail at once if the data is not to be had
@@ -73,9 +79,7 @@ def run_all(
                 time.sleep(0.5)
                 for run in [run for run, process in running.items() if process.poll() is not None]:
                     if running.pop(run).returncode:
-                        log = parts[run].with_suffix(".log")
-                        last = log.read_text().strip().rpartition("\n")[2]
-                        raise ValueError(f"the experiment failed with {last} (see {log})")
+                        raise ValueError(_failure(parts[run].with_suffix(".log")))
                 done = sum(p.read_bytes().count(b"\n") - 1 for p in parts.values() if p.exists())
                 bar.update(min(done, bar.total) - bar.n)
     finally:
