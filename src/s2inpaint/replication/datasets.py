@@ -13,7 +13,7 @@ from PIL import Image
 from .. import outside
 from .._extras import require
 from ..grid import Array
-from ..training.data import read_grey, split
+from ..training.data import pictures_in, read_grey, read_picture, split
 from ..training.data import tone_map as tone_map
 
 CLASSIC = ("barbara", "boat", "fingerprint", "hill", "man")
@@ -46,7 +46,7 @@ def bundled(name: str) -> Array:
     """A picture that comes with scikit-image or, for ``"earth"``, with cartopy."""
     if name != "earth":
         return getattr(require("skimage.data", "book"), name)()
-    folder = Path(require("cartopy", "book").config["repo_data_dir"]) / "raster" / "natural_earth"
+    folder = Path(require("cartopy", "reproduce").config["repo_data_dir"]) / "raster" / "natural_earth"
     with Image.open(folder / "50-natural-earth-1-downsampled.png") as image:
         return np.asarray(image.convert("RGB"))
 
@@ -70,6 +70,18 @@ def f360isod(folder: Path) -> dict[str, Path]:
     if not files:
         raise ValueError(f"expected F-360iSOD's pictures (001.png and so on) in {folder}, got none")
     return {file.stem: file for file in files}
+
+
+def own_files(source: Path) -> dict[str, Path]:
+    """One picture, or those in a folder, by name."""
+    if source.is_file():
+        return {source.name: source}
+    return pictures_in(source)
+
+
+def own(source: Path, name: str) -> Array:
+    """One of :func:`own_files`, in 8-bit grey."""
+    return read_picture(source if source.is_file() else source / name)
 
 
 @cache
