@@ -17,17 +17,21 @@ from ...filling.halos import Rule, pad
 from ...filling.holes import around
 from ...filling.tiles import to_blocks
 from ...grid import Array
+from .. import healpix_grid
 from ..layout import Layout
-from ..sky import healpix
 from .moves import Rotations, Shifts
 
-BLOCK, BLOCKS = 128, 12  # narrow gaps are copied within this many blocks of this side
+BLOCK = 128  # narrow gaps are copied within blocks of this side
+BLOCKS = 12  # and in this many of them
 COPIES = 4
 _CELLS = 1 << 18  # wide gaps are moved on a grid of about this size
-_RADII, _CLASSES = (1, 2, 4, 8, 16, 32, 64), 6  # to measure depth, and to match it
+_RADII = (1, 2, 4, 8, 16, 32, 64)  # of the windows that measure depth
+_CLASSES = 6  # of depth, which are matched
+_PROBES = 500  # cells of the gaps on which each move is tried
 _ENOUGH = 0.1  # of the observed cells: no further copy is made
 _MOST = 0.5  # of the observed cells: one copy is cut to this
 _DENSE = 0.15  # narrow gaps that would hide more than this share are thinned to a third of it
+_SLIVERS = 0.02  # of the gaps: narrow parts below this share are just the rims of wide ones
 
 
 @dataclass(frozen=True)
@@ -50,9 +54,10 @@ class Trial:
 
 
 def _counts(mask: Array, side: int) -> Array:
-    rows, cols = (np.arange(0, size, side) for size in mask.shape[1:])
-    bands = np.stack([mask[:, row : row + side].sum(axis=1) for row in rows], axis=1)
-    return np.add.reduceat(bands, cols, axis=2)
+    """The number of True cells in each block of this side."""
+    tops = range(0, mask.shape[1], side)
+    bands = np.stack([mask[:, top : top + side].sum(axis=1) for top in tops], axis=1)
+    return np.add.reduceat(bands, np.arange(0, mask.shape[2], side), axis=2)
 
 
 def _wide_part(unknown: Array, wanted: Array, rule: Rule, stride: int) -> Array:
@@ -67,7 +72,8 @@ def _wide_part(unknown: Array, wanted: Array, rule: Rule, stride: int) -> Array:
 def _depths(gap: Array, rule: Rule) -> Array:
     """How deep each cell lies: near 1 for each window around it, of many sizes, that is lost."""
     radii = [r for r in _RADII if r <= max(*gap.shape[1:], 4) // 4]
-    padded, inner = pad(gap, radii[-1], rule).astype(np.float64), slice(radii[-1], -radii[-1])
+    padded = pad(gap, radii[-1], rule).astype(np.float64)
+    inner = slice(radii[-1], -radii[-1])
     shares = (ndimage.uniform_filter(padded, (1, 2 * r + 1, 2 * r + 1)) for r in radii)
     return np.sum([share[:, inner, inner] ** 3 for share in shares], axis=0).round(9)
 
@@ -84,88 +90,118 @@ def _weights(real: Array, hidden: Array, likeness: Array) -> Array:
     """From the depths of both, how many real cells each hidden one stands for."""
     edges = np.quantile(real, np.arange(1, _CLASSES + 1) / _CLASSES)
     edges[-1] += 0.25  # past this, hidden cells are deeper than any real one
-    ours, theirs = np.digitize(hidden, edges), np.digitize(real, edges)
-    present = np.unique(ours)
+    hidden_class = np.digitize(hidden, edges)
+    present = np.unique(hidden_class)
     nearest = present[np.abs(np.arange(_CLASSES)[:, None] - present).argmin(axis=1)]
-    need = np.bincount(nearest[theirs], minlength=_CLASSES + 1)
-    return need[ours] * likeness / np.bincount(ours, likeness)[ours]
+    need = np.bincount(nearest[np.digitize(real, edges)], minlength=_CLASSES + 1)
+    return need[hidden_class] * likeness / np.bincount(hidden_class, likeness)[hidden_class]
+
+
+def _space(
+    shape: tuple[int, ...], rule: Rule, layout: Layout | None, stride: int
+) -> Shifts | Rotations:
+    """The moves of a grid of which every ``stride``-th row and column is left, in this shape."""
+    if rule is healpix_grid.rule:
+        return Rotations.of_sky(shape[1])
+    if layout is not None and layout.wraps and shape[1] > 1:
+        return Rotations.of_map(layout.lat[::stride], shape[2])
+    return Shifts(shape, getattr(rule, "wraps", False))
 
 
 def _copy_wide(
-    real: Array, taken: Array, space: Shifts | Rotations, rng: np.random.Generator
+    real: Array, taken: Array, space: Shifts | Rotations, rng: np.random.Generator, copies: int
 ) -> Array:
     """Copies of the ``real`` gaps on the nearest cells that are not ``taken``."""
     cells = np.flatnonzero(real)
-    some = rng.choice(cells, 500, p=space.area[cells] / space.area[cells].sum())
-    moves = space.moves(some, rng)
-    landings = np.stack([move(some, 1) for move in moves])
-    hidden, observed, best = np.zeros(real.shape, bool), np.count_nonzero(~taken), 0.0
-    for _ in range(COPIES):
+    probes = rng.choice(cells, _PROBES, p=space.area[cells] / space.area[cells].sum())
+    moves = space.moves(probes, rng)
+    landings = np.stack([move(probes, 1) for move in moves])
+    hidden = np.zeros(real.shape, bool)
+    observed = np.count_nonzero(~taken)
+    best = 0.0
+    for _ in range(copies):
         room = ((landings >= 0) & ~(taken | hidden).ravel()[landings]).mean(axis=1)
         best = best or room.max()
         if not best or room.max() < 0.6 * best or hidden.sum() > _ENOUGH * observed:
             break
-        source = moves[int(np.argmax(room >= 0.9 * room.max()))](np.arange(real.size), -1)
+        shortest = moves[int(np.argmax(room >= 0.9 * room.max()))]
+        source = shortest(np.arange(real.size), -1)
         hidden |= ((source >= 0) & real.ravel()[source]).reshape(real.shape) & ~taken
     by_column = np.cumsum(hidden.sum(axis=1)).reshape(len(hidden), 1, -1)
     return hidden & (by_column <= _MOST * observed)
 
 
+def _enlarge(small: Array, stride: int, shape: tuple[int, ...]) -> Array:
+    """The inverse of taking every ``stride``-th row and column, by the nearest of them."""
+    for axis in (1, 2):
+        nearest = (np.arange(shape[axis]) + stride // 2) // stride
+        small = small.take(nearest, axis, mode="clip")
+    return small
+
+
 def _copy_narrow(real: Array, taken: Array, rng: np.random.Generator) -> Array:
     """Copies of scratches, specks and scattered loss, each close to its original."""
-    counts, hidden = _counts(real, BLOCK), np.zeros(real.shape, bool)
+    hidden = np.zeros(real.shape, bool)
+    counts = _counts(real, BLOCK)
     counts[_counts(~taken, BLOCK) < 2] = 0
     if not counts.any():
         return hidden
     number = min(BLOCKS, int(np.count_nonzero(counts)))
-    for block in rng.choice(counts.size, number, False, counts.ravel() / counts.sum()):
+    for block in rng.choice(counts.size, number, replace=False, p=counts.ravel() / counts.sum()):
         face, i, j = np.unravel_index(block, counts.shape)
         here = np.s_[face, i * BLOCK : (i + 1) * BLOCK, j * BLOCK : (j + 1) * BLOCK]
-        free, new = ~taken[here], hidden[here]
+        free = ~taken[here]
         for _ in range(4 * COPIES):
             shift = rng.integers(3, 12, 2) * rng.choice((-1, 1), 2)
             copy = np.roll(real[here], shift, (0, 1)) & free
             if (share := copy.sum() / free.sum()) > _DENSE:
                 copy &= rng.random(copy.shape) < _DENSE / 3 / share
-            new |= copy
-            if new.sum() > min(200, 0.02 * free.sum()):
+            hidden[here] |= copy
+            if hidden[here].sum() > min(200, 0.02 * free.sum()):
                 break
     return hidden
 
 
 def hide(
-    unknown: Array, wanted: Array, rule: Rule, layout: Layout | None, rng: np.random.Generator
+    unknown: Array,
+    wanted: Array,
+    rule: Rule,
+    layout: Layout | None,
+    rng: np.random.Generator,
+    *,
+    copies: int = COPIES,
 ) -> Trial:
-    """Choose observed cells that stand for the ``wanted`` ones. Masks are ``(faces, H, W)``."""
+    """Choose observed cells that stand for the ``wanted`` ones. Masks are ``(faces, H, W)``.
+
+    Wide gaps are copied up to ``copies`` times.
+    """
     stride = min(max(1, round((unknown.size / _CELLS) ** 0.5)), *unknown.shape[1:])
+    small = np.s_[:, ::stride, ::stride]
     wide = _wide_part(unknown, wanted, rule, stride)
-    narrow, small = wanted & ~wide, np.s_[:, ::stride, ::stride]
-    hidden, cells, weights, unmatched = np.zeros(unknown.shape, bool), [], [], 0.0
-    if (real := wide[small] & wanted[small]).any():
-        space: Shifts | Rotations = Shifts(real.shape, getattr(rule, "wraps", False))
-        if rule is healpix.rule:
-            space = Rotations.of_sky(real.shape[1])
-        elif layout is not None and layout.wraps and real.shape[1] > 1:
-            space = Rotations.of_map(layout.lat[::stride], real.shape[2])
-        copies = _copy_wide(real, wide[small], space, rng)
-        rows, cols = (
-            np.minimum((np.arange(size) + stride // 2) // stride, end - 1)
-            for size, end in zip(unknown.shape[1:], real.shape[1:], strict=True)
-        )
-        hidden = copies[:, rows][:, :, cols] & ~unknown
-        scored, depths = hidden[small], _depths(wide[small], rule)[real]
-        unmatched = len(depths) * stride**2
-        if scored.any():
-            have = _depths(wide[small] | copies, rule)[scored]
-            unmatched = np.count_nonzero(depths > have.max() + 0.5) * stride**2
-            face, row, col = np.nonzero(scored)
-            cells.append(np.ravel_multi_index((face, row * stride, col * stride), unknown.shape))
-            weights.append(_weights(depths, have, _likeness(real, row)) * stride**2)
-    any_wide, total = bool(cells), int(np.count_nonzero(wanted))
-    if np.count_nonzero(narrow) > 0.02 * total:  # not just the slivers of wide gaps
-        copies = _copy_narrow(narrow, unknown | hidden, rng)
-        cells.append(np.flatnonzero(copies))
-        weights.append(np.full(len(cells[-1]), np.count_nonzero(narrow) / max(len(cells[-1]), 1)))
-        hidden |= copies
-    scored, weight = np.concatenate([np.zeros(0, int), *cells]), np.concatenate([[], *weights])
-    return Trial(hidden, scored, weight, any_wide, unmatched / max(total, 1))
+    total = max(int(np.count_nonzero(wanted)), 1)
+    hidden = np.zeros(unknown.shape, bool)
+    cells = np.zeros(0, int)
+    weights = np.zeros(0)
+
+    real = wide[small] & wanted[small]
+    unmatched = np.count_nonzero(real)
+    if real.any():
+        moved = _copy_wide(real, wide[small], _space(real.shape, rule, layout, stride), rng, copies)
+        hidden = _enlarge(moved, stride, unknown.shape) & ~unknown
+    if (scored := hidden[small]).any():
+        needed = _depths(wide[small], rule)[real]
+        offered = _depths(wide[small] | moved, rule)[scored]
+        unmatched = np.count_nonzero(needed > offered.max() + 0.5)
+        face, row, col = np.nonzero(scored)
+        cells = np.ravel_multi_index((face, row * stride, col * stride), unknown.shape)
+        weights = _weights(needed, offered, _likeness(real, row)) * stride**2
+    any_wide = bool(cells.size)
+
+    narrow = wanted & ~wide
+    if np.count_nonzero(narrow) > _SLIVERS * total:
+        found = np.flatnonzero(_copy_narrow(narrow, unknown | hidden, rng))
+        hidden.flat[found] = True
+        cells = np.append(cells, found)
+        each = np.count_nonzero(narrow) / max(len(found), 1)
+        weights = np.append(weights, np.full(len(found), each))
+    return Trial(hidden, cells, weights, any_wide, unmatched * stride**2 / total)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...grid import Array
-from ..sky import healpix
+from .. import healpix_grid
 
 #: From flat cell numbers and a sense, 1 or -1, to the cells they move to, or -1 off the grid.
 Move = Callable[[Array, int], Array]
@@ -56,12 +56,14 @@ class Rotations:
 
     @classmethod
     def of_sky(cls, nside: int) -> Rotations:
-        z, first, length, start = healpix.rings(nside)
-        pixels = healpix.face_pixels(nside, nest=False).ravel()
+        z, first, length, start = healpix_grid.rings(nside)
+        pixels = healpix_grid.face_pixels(nside, nest=False).ravel()
         ring, cell = np.repeat(np.arange(len(z)), length)[pixels], np.argsort(pixels)
         lon = start[ring] + 2 * np.pi * (pixels - first[ring]) / length[ring]
         area = np.ones(len(pixels))
-        return cls(z[ring], lon, area, lambda z, turns: cell[healpix.pixel_near(nside, z, turns)])
+        return cls(
+            z[ring], lon, area, lambda z, turns: cell[healpix_grid.pixel_near(nside, z, turns)]
+        )
 
     @classmethod
     def of_map(cls, lat: Array, width: int) -> Rotations:

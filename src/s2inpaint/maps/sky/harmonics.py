@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._extras import require
 from ...grid import Array
-from .healpix import rings
+from ..healpix_grid import rings
 
 
 class Harmonics:
