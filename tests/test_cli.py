@@ -69,6 +69,7 @@ def test_an_output_is_replaced_only_by_force_and_never_by_a_failure(run, refused
         ("--along is for NetCDF", "a.png -o b.png --along time"),
         ("--spectrum expects --draw", "a.png -o b.png --spectrum words.jpg"),
         ("--grow to be 0 or more", "a.png -o b.png --grow -1"),
+        ("past the limit of 4,096 cells", "a.png -o b.png --grow 1000000"),
         ("in the GRIB format", "weather.grb -o b.nc"),
         ("in the HEIC format", "phone.heic -o b.png"),
         ("xarray.open_zarr", "store -o b.nc"),

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 #: Pixels in one picture or map. A 16K panorama has 134 million and nside 4096 has 201 million.
 MAX_PIXELS = 2**28
+#: The most that ``--grow`` may be. That is a quarter turn of a 16K panorama.
+MAX_GROW = 4096
 
 _SIGNATURES = {
     b"\xff\xd8\xff": "JPEG",
@@ -87,6 +89,8 @@ class Job:
         for flag, number in (("--grow", self.grow), ("--draw", self.draw or 0)):
             if number < 0:
                 raise ValueError(f"expected {flag} to be 0 or more, got {number}")
+        if self.grow > MAX_GROW:
+            raise ValueError(f"--grow {self.grow} is past the limit of {MAX_GROW:,} cells")
         if self.mask is None and (self.invert_mask or self.mask_variable is not None):
             flag = "--invert-mask" if self.invert_mask else "--mask-var"
             raise ValueError(f"{flag} expects a --mask")

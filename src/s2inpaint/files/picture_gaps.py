@@ -10,24 +10,21 @@ import numpy as np
 
 from ..filling.gaps import Gaps, any_channel
 from ..filling.halos import Rule
-from ..filling.holes import around
 from ..grid import Array
 from ..maps.markers import is_marker
+from ..maps.regions import grow
 from .images.picture import Picture
 from .job import Job
 from .masks import read_mask
 
 FRINGE = 4  # pixels over which JPEG compression smears a hard edge
-_STEP = 64  # pixels grown at once, which bounds the padding
 
 
 def _grown(cells: Array, reach: int, rule: Rule, eyes: int) -> Array:
     """The cells ``(H, W, C)`` within ``reach`` of a True one, in each eye and channel alone."""
     height, width, channels = cells.shape
     faces = np.moveaxis(cells, -1, 0).reshape(channels * eyes, height // eyes, width)
-    for done in range(0, min(reach, max(height, width)), _STEP):
-        faces = around(faces, min(_STEP, reach - done), rule)
-    return np.moveaxis(faces.reshape(channels, height, width), 0, -1)
+    return np.moveaxis(grow(faces, reach, rule).reshape(channels, height, width), 0, -1)
 
 
 def _marked(picture: Picture, colour: Array) -> tuple[Array, Any]:

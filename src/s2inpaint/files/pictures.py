@@ -15,6 +15,7 @@ from ..filling.gaps import Gaps, any_channel, require_observed
 from ..grid import Array
 from ..maps.layout import Layout, fill_map
 from ..maps.markers import avoid_markers
+from ..maps.regions import fill_nearest
 from ..maps.texture import fill_textured, has_wide_holes
 from ..options import Options
 from . import images
@@ -56,10 +57,8 @@ def _check_stereo(picture: Picture, job: Job) -> None:
 
 def _nearest(gaps: Gaps, layout: Layout, options: Options) -> Array:
     """Class codes have no mean, so each gap takes the nearest observed one."""
-    nearest = ndimage.distance_transform_edt(
-        any_channel(gaps.unknown), return_distances=False, return_indices=True
-    )
-    return np.where(gaps.wanted, gaps.values[tuple(nearest)], gaps.values)
+    channels = range(gaps.values.shape[2])
+    return np.dstack([fill_nearest(gaps[None, ..., c], layout.rule)[0] for c in channels])
 
 
 def _filler(picture: Picture, eyes: list[Gaps], layout: Layout, job: Job) -> Filler:
