@@ -10,6 +10,7 @@ from skimage import data
 
 from s2inpaint.files import images
 from s2inpaint.files.job import Job
+from s2inpaint.files.marks import Use, marks_in
 from s2inpaint.files.masks import read_mask
 
 PHOTO, NIGHT = (
@@ -148,3 +149,27 @@ def test_a_mask_of_one_eye_serves_for_both(read):
     both = np.vstack([HOLE, HOLE])
     for given in (both, HOLE, HOLE[::2, ::2]):
         np.testing.assert_array_equal(read("m.npy", given, shape=(128, 128), stereo=True), both)
+
+
+SOFT = {
+    "narrow edge": np.array(Image.fromarray(~WHITE).filter(ImageFilter.GaussianBlur(2))),
+    "long ramp": np.broadcast_to(np.clip(3 * np.arange(128) - 60, 0, 255), HOLE.shape).astype("u1"),
+}
+
+
+@pytest.mark.parametrize("soft", SOFT.values(), ids=SOFT)
+def test_a_soft_mask_is_cut_half_way_in_every_format_and_either_way_round(read, soft):
+    forms = {"m.png": soft, "m.npy": soft, "f.npy": soft / 255, "f.tif": soft / np.float32(255)}
+    for name, values in forms.items():
+        np.testing.assert_array_equal(read(name, values), soft > 127)
+        np.testing.assert_array_equal(read(name, values, invert_mask=True), soft <= 127)
+        np.testing.assert_array_equal(read(name, values, within=name), soft > 0)
+    for use in (Use.MISSING, Use.KEEP):
+        np.testing.assert_array_equal(marks_in(soft / 255, "m", use, "shares").cells, soft > 127)
+
+
+def test_the_apodised_edge_of_a_sky_is_kept(read):
+    window = np.clip(np.arange(-10, 38) / 20, 0, 1)
+    missing = read("m.npy", window, shape=window.shape, invert_mask=True)
+    np.testing.assert_array_equal(missing, window == 0)
+    np.testing.assert_array_equal(marks_in(window, "m", Use.MISSING, "survey").cells, window == 1)

@@ -9,33 +9,20 @@ import numpy as np
 from ..grid import Array
 from ..maps.markers import is_marker
 from . import images
-from .drawings import brightness, painted, read_drawing
+from .drawings import brightness, read_drawing
 from .images.picture import Picture
 from .job import Job, Refusal, check_size, kind_of, reading
+from .marks import Use, marks_in
 
 
-def _from_numbers(values: Array, name: str, keeps: bool) -> tuple[Array, str]:
-    """The marked cells of an array. If they are those to keep, any weight is enough."""
+def _from_numbers(values: Array, name: str, use: Use) -> tuple[Array, str]:
+    """The marked cells of an array, and what marks them."""
+    if values.ndim == 1 and use is Use.KEEP and values.dtype != bool:  # a sky, as surveys mask it
+        return marks_in(values, name, use, "survey").cells, "above 0"
+    cells, kind = marks_in(values, name, use)
     if values.dtype == bool:
-        return np.array(values), "True"
-    if values.dtype.kind == "f":
-        values = np.nan_to_num(values)
-    if keeps:
-        return values > 0, "above 0"
-    low, high = values.min(), values.max()
-    between = (values > low) & (values < high)
-    if not between.any():
-        return (values > low if low < high != 0 else values != 0), "a high value"
-    # Labels, or marks with soft edges, lie on a ground of zeros. Weights are seldom zero.
-    soft = high in (1, 255) and between.mean() < 0.5 and (values == high).sum() > between.sum() / 8
-    if low == 0 and (soft or (values == 0).mean() > 0.5):
-        whole = high <= 32 and (values == np.rint(values)).all()
-        if soft or whole:
-            return painted(values.astype(np.uint8) if whole else values), "a high value"
-    raise Refusal(
-        f"{name} has many values, as weights and hit counts do: pass --invert-mask to fill "
-        "where it is 0, or save it as True and False"
-    )
+        return cells, "True"
+    return cells, "above 0" if kind == "weights" else "a high value"
 
 
 def _load(path: Path, shape: tuple[int, ...]) -> Array:
@@ -47,21 +34,26 @@ def _load(path: Path, shape: tuple[int, ...]) -> Array:
     check_size(values.size, f"a mask of shape {values.shape}")
     if values.dtype.kind not in "biuf" or not values.size:
         raise ValueError(f"expected numbers in {path.name}, got {values.size} of {values.dtype}")
+    values = np.array(values)  # Windows cannot replace a file while it is mapped
     if values.ndim > len(shape) and np.squeeze(values).shape == shape:
         return np.squeeze(values)
     return brightness(values) if values.ndim == 3 and values.shape[2] in (1, 3) else values
 
 
-def _from_picture(
-    path: Path, photo: Picture | None, invert: bool, within: bool
+def _from_file(
+    path: Path, shape: tuple[int, ...], use: Use, photo: Picture | None
 ) -> tuple[Array, str]:
+    """The marked cells at the file's own size, and what marks them."""
+    if kind_of(path) == "NumPy":
+        return _from_numbers(_load(path, shape), path.name, use)
     picture = images.read(path)
     values = picture.upright[..., 0]
-    if picture.pixels.shape[2] == 1 and (picture.geographic or values.dtype.char not in "BH"):
-        if picture.markers is not None:
-            values = np.where(is_marker(values, picture.markers), 0, values)
-        return _from_numbers(values, path.name, invert or within)
-    return read_drawing(picture, path.name, photo, invert or within)
+    measured = picture.geographic or values.dtype.char not in "BH"
+    if picture.pixels.shape[2] > 1 or not measured:
+        return read_drawing(picture, path.name, use, photo)
+    if picture.markers is not None:
+        values = np.where(is_marker(values, picture.markers), 0, values)
+    return _from_numbers(values, path.name, use)
 
 
 def _same_aspect(a: tuple[int, ...], b: tuple[int, ...]) -> bool:
@@ -87,6 +79,14 @@ def _size(shape: tuple[int, ...]) -> str:
     return "×".join(map(str, shape[::-1]))
 
 
+def _use_of(job: Job) -> Use:
+    if job.invert_mask:
+        return Use.KEEP
+    if job.within is not None and Path(job.within) == job.mask:
+        return Use.WITHIN
+    return Use.MISSING
+
+
 def read_mask(job: Job, shape: tuple[int, ...], *, photo: Picture | None = None) -> Array:
     """The job's mask, True where data is missing. It says which reading it took.
 
@@ -94,26 +94,22 @@ def read_mask(job: Job, shape: tuple[int, ...], *, photo: Picture | None = None)
     picture to be filled, of which the mask may be a copy.
     """
     assert job.mask is not None
-    path, invert = job.mask, job.invert_mask
-    within = job.within is not None and Path(job.within) == path and not invert
-    if kind_of(path) == "NumPy":
-        mask, meaning = _from_numbers(_load(path, shape), path.name, invert or within)
-    else:
-        mask, meaning = _from_picture(path, photo, invert, within)
-    mask = ~mask if invert else mask
-    given, label = mask.shape, "within" if within else "mask"
-    if job.stereo and _same_aspect(given, (shape[0] // 2, *shape[1:])):
+    use = _use_of(job)
+    label = "within" if use is Use.WITHIN else "mask"
+    mask, meaning = _from_file(job.mask, shape, use, photo)
+    if use is Use.KEEP:
+        mask = ~mask
+    eye = (shape[0] // 2, *shape[1:])
+    for_each_eye = job.stereo and _same_aspect(mask.shape, eye)
+    if for_each_eye:
         job.say(f"{label}: it has the shape of one eye, and serves for both")
-        shape, copies = (shape[0] // 2, *shape[1:]), 2
-    elif given == shape or _same_aspect(given, shape):
-        copies = 1
-    else:
+        shape = eye
+    elif mask.shape != shape and not _same_aspect(mask.shape, shape):
         raise ValueError(
-            f"expected a mask of size {_size(shape)}, but {path.name} is {_size(given)}"
+            f"expected a mask of size {_size(shape)}, but {job.mask.name} is {_size(mask.shape)}"
         )
-    effect = "gaps may be filled" if within else "keep" if invert else "missing"
-    job.say(f"{label}: {meaning} means {effect}")
-    if given != shape:
-        job.say(f"{label}: scaled from {_size(given)} to {_size(shape)}")
+    job.say(f"{label}: {meaning} means {use.value}")
+    if mask.shape != shape:
+        job.say(f"{label}: scaled from {_size(mask.shape)} to {_size(shape)}")
         mask = _rescaled(mask, shape)
-    return np.concatenate([mask, mask]) if copies == 2 else mask
+    return np.concatenate([mask, mask]) if for_each_eye else mask
