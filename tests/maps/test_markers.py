@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from s2inpaint.maps.markers import avoid_markers, is_marker
+from s2inpaint.maps.markers import avoid_markers, is_marker, stray_markers
 
 
 @pytest.mark.parametrize(
@@ -20,6 +20,8 @@ from s2inpaint.maps.markers import avoid_markers, is_marker
         (np.int64([2**62, 2**62 + 1]), np.int64(2**62 + 1), [0, 1]),
         (np.float32([-np.inf, 0]), -np.inf, [1, 0]),
         (np.int16([0]), [], [0]),
+        (np.zeros((2, 4), "u1")[:, ::3], [-1, 2**70, np.nan, np.inf], [[0, 0], [0, 0]]),
+        (np.array([True, False]), [-1, 2**70, 1], [1, 0]),
     ],
 )
 def test_markers_of_any_type(values, markers, expected):
@@ -41,3 +43,26 @@ def test_markers_at_both_ends_of_a_type_move_inward():
     values = np.uint8([0, 255, 254])
     avoid_markers(values, [0, 255, 254], np.ones(3, bool))
     assert values.tolist() == [1, 253, 253]
+
+
+@pytest.mark.parametrize(
+    "strays",
+    [[-1.6375e36], [1e20 / 3, 2e20 / 3, 1e20], [-9999 - 273.15] * 3, [-999 + 273.15] * 900],
+)
+def test_markers_that_went_through_arithmetic_are_found(rng, strays):
+    values = np.float32([np.nan, *rng.uniform(0, 30, 200), *strays])
+    found = stray_markers(values, np.isnan(values))
+    assert found.tolist() == [False] * 201 + [True] * len(strays)
+
+
+def test_data_with_a_wide_range_has_no_stray_marker(rng):
+    noise = rng.normal(size=2000)
+    for values in (
+        np.maximum(noise, 0) ** 8,  # rain
+        np.r_[noise, 1e5, 3e7],  # point sources
+        np.r_[1e25 * np.exp(noise), 1e-9 * noise[:20], 0],  # molecules
+        np.clip(noise, -1, 1),  # saturation
+        np.where(noise > 0, 300 + noise, 0),
+        np.where(noise > 0, 250, noise > -1).astype("u1"),
+    ):
+        assert not stray_markers(values, np.isnan(values)).any()

@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ..grid import Array
 
+_EXACT = 2**24  # whole numbers below this are exact in single precision
+_HUGE = 40  # powers of two: a marker like 1e20 stays above this through a change of units
+_LEAP = 20  # powers of two in which no value lies, between the data and such a marker
+_FAR = 8  # ranges of the other values, between them and a marker like -9999
+_REPEATS = 3  # cells that hold such a marker, at least
+_VARIED = 8  # different values, below which data has no range to judge by
+_SAMPLE = 1 << 16  # values enough to count the different ones
+
 
 def numbers_in(markers: Any) -> list[int | float]:
     """Markers as Python numbers. Some writers store them as text."""
+    groups = markers if isinstance(markers, list | tuple) else [markers]
     found: list[int | float] = []
-    for group in markers if isinstance(markers, list | tuple) else [markers]:
+    for group in groups:
         for item in np.ravel(group).tolist():
-            text = item.decode(errors="replace") if isinstance(item, bytes) else item
-            words = text.strip("\0").replace(",", " ").split() if isinstance(text, str) else [text]
-            for word in words:
-                try:
-                    found.append(word if isinstance(word, int) else float(word))
-                except (TypeError, ValueError):
-                    continue
+            found += _numbers_of(item)
     return found
 
 
-@np.errstate(over="ignore")
+def _numbers_of(item: Any) -> list[int | float]:
+    if isinstance(item, int):
+        return [item]
+    if isinstance(item, bytes):
+        item = item.decode(errors="replace")
+    found: list[int | float] = []
+    for word in str(item).strip("\0").replace(",", " ").split():
+        with suppress(ValueError):
+            found.append(float(word))
+    return found
+
+
 def is_marker(values: Array, markers: Any) -> Array:
     """Where ``values`` equal one of ``markers``, which may be of another type than they are.
 
@@ -33,17 +48,30 @@ def is_marker(values: Array, markers: Any) -> Array:
     """
     found = np.zeros(values.shape, bool)
     for marker in numbers_in(markers):
-        if values.dtype.kind != "f":
-            found |= values == marker
-        elif np.isnan(marker):
-            found |= np.isnan(values)
-        elif marker == round(marker, 0) and abs(marker) < 2**24:  # exact in either precision
+        if values.dtype.kind == "f":
+            found |= _equal_floats(values, marker)
+        elif _fits(marker, values.dtype):  # NumPy 2.0 and 2.1 crash on any other
             found |= values == values.dtype.type(marker)
-        else:
-            found |= values == values.dtype.type(marker)
-            if np.isfinite(single := np.float32(marker)):
-                found |= values.astype(np.float32, copy=False) == single
     return found
+
+
+def _fits(marker: float, dtype: np.dtype) -> bool:
+    if dtype.kind == "b":
+        return marker in (0, 1)
+    limits = np.iinfo(dtype)
+    return limits.min <= marker <= limits.max and marker == int(marker)
+
+
+@np.errstate(over="ignore")
+def _equal_floats(values: Array, marker: float) -> Array:
+    if np.isnan(marker):
+        return np.isnan(values)
+    equal = values == values.dtype.type(marker)
+    exact = abs(marker) < _EXACT and marker == int(marker)
+    single = np.float32(marker)
+    if not exact and np.isfinite(single):
+        equal |= values.astype(np.float32, copy=False) == single
+    return equal
 
 
 def avoid_markers(values: Array, markers: Any, filled: Array) -> None:
@@ -61,3 +89,65 @@ def avoid_markers(values: Array, markers: Any, filled: Array) -> None:
                 here[again & down] -= 1
                 here[again & ~down] += 1
             values[clash] = here
+
+
+def stray_markers(values: Array, unknown: Array) -> Array:
+    """The cells of one map that seem to hold a marker which went through arithmetic.
+
+    No attribute names such a value any more, but it lies far from all the data. The caller
+    should not read these cells, leave them as they are, and give :func:`stray_warning`.
+
+    Args:
+        values: Any shape and real dtype.
+        unknown: The cells that are known to be gaps, NaN and infinity among them.
+    """
+    stray = np.zeros(values.shape, bool)
+    seen = values[~unknown]
+    if seen.size < _VARIED or values.dtype.kind == "b":
+        return stray
+    if values.dtype.kind == "f" and (limit := _leap_in_size(seen)):
+        stray |= np.abs(values) >= limit
+        seen = seen[np.abs(seen) < limit]
+    for end in (seen.min(), seen.max()):
+        if _stands_alone(end, seen):
+            stray |= values == end
+    return stray & ~unknown
+
+
+def stray_warning(name: str, strays: Array) -> str:
+    """What to tell the user about the values that :func:`stray_markers` found."""
+    return (
+        f"{name} has values such as {strays.flat[0]:g}, far from all its others, which look like "
+        "a marker of gaps that went through arithmetic: they are not used, and stay as they "
+        "are unless a mask marks them"
+    )
+
+
+def _count_different(values: Array) -> int:
+    return len(np.unique(values[:: values.size // _SAMPLE + 1]))
+
+
+def _leap_in_size(seen: Array) -> float:
+    """The size from which values are huge and out of all proportion to the rest, or 0."""
+    if max(-float(seen.min()), float(seen.max())) < 2.0**_HUGE:
+        return 0.0
+    powers = np.unique(np.frexp(seen[seen != 0])[1])
+    leaps = powers[1:][(np.diff(powers) > _LEAP) & (powers[1:] > _HUGE)]
+    for power in leaps:
+        limit = 2.0 ** (int(power) - 1)
+        huge = np.abs(seen) >= limit
+        if _count_different(seen[huge]) < _count_different(seen[~huge]):
+            return limit
+    return 0.0
+
+
+def _stands_alone(end: Any, seen: Array) -> bool:
+    """Whether the lowest or highest value is repeated, and far from the rest. 0 never is."""
+    same = seen == end
+    if end == 0 or not _REPEATS <= np.count_nonzero(same) < seen.size:
+        return False
+    rest = seen[~same]
+    low = float(rest.min())
+    high = float(rest.max())
+    distance = max(low - float(end), float(end) - high)
+    return distance > _FAR * (high - low) and _count_different(rest) >= _VARIED
