@@ -86,10 +86,10 @@ class Masks:
 
     def _by_coordinates(self, mask: Stored, stored: Stored, field: Field) -> Lookup:
         job, label = self.job, self.flag[2:]
-        match = Match(mask.array, stored.array, field.grid, self.flag, timeless=self.within)
+        match = Match(mask.array, stored.array, field.grid, self.flag)
         coding = Coding(mask.array, mask.name, lambda text: job.say(f"warning: {text}"))
-        if match.rescaled:
-            job.say(f"{label}: {mask.name} has other cells than {field.name}, and was rescaled")
+        for notice in match.notices(field.name):
+            job.say(f"{label}: {mask.name} {notice}")
 
         @lru_cache(maxsize=1)
         def plane(at: tuple[int, ...]) -> Array:

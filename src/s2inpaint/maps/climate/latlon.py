@@ -61,9 +61,9 @@ def _aligned(mask: Any, what: str, array: xr.DataArray, field: Field) -> xr.Vari
         lines = {d: array[d].variable for d in dims if d in array.coords and d not in mask.dims}
         mask = mask.expand_dims({d: array.sizes[d] for d in dims if d not in mask.dims})
         mask = mask.assign_coords(lines)
-    match = Match(mask, array, field.grid, f"`{what}`", timeless=what == "within")
-    if match.rescaled:
-        _warn(f"`{what}` has other cells than {field.name}, and was rescaled")
+    match = Match(mask, array, field.grid, f"`{what}`")
+    for notice in match.notices(field.name):
+        _warn(f"`{what}` {notice}")
     steps = {
         dim: xarray.Variable(ours, order) if ours is not None else 0
         for dim, (ours, order) in match.steps.items()

@@ -63,6 +63,14 @@ def _order(theirs: Any, ours: Any) -> Array:
     return index.get_indexer(values) if index.is_unique else np.full(len(values), -1)
 
 
+def _same_step(theirs: Any, ours: Any) -> bool:
+    """Whether our only step is theirs. A mask that never changes may bear any odd date."""
+    try:
+        return np.array_equal(_order(theirs, ours), [0])
+    except (ValueError, TypeError, OverflowError):
+        return False
+
+
 class Match:
     """How a mask, as a DataArray, lies over a field.
 
@@ -71,11 +79,15 @@ class Match:
         steps: For each of its other dimensions, the field's dimension and the mask's index at
             each step of that. A dimension that serves for all steps has None and ``[0]``.
         rescaled: Whether the mask has other cells than the field.
+        spread: The dimensions along which its one labelled step serves for other labels.
     """
 
-    def __init__(self, mask: Any, field: Any, grid: Indices, what: str, timeless: bool) -> None:
-        """``what`` names the mask in errors. If ``timeless``, a lone step may have any date."""
-        self.what, self.grid, self.rescaled = what, grid, False
+    def __init__(self, mask: Any, field: Any, grid: Indices, what: str) -> None:
+        """``what`` names the mask in errors."""
+        self.what = what
+        self.grid = grid
+        self.rescaled = False
+        self.spread: list[Hashable] = []
         self.plane: Callable[[Array], Array] = lambda marks: marks
         try:
             theirs = grid_of(mask)
@@ -93,25 +105,44 @@ class Match:
                 f"got {theirs.kind} of shape {theirs.shape}"
             )
         self.steps: dict[Hashable, tuple[Hashable | None, Array]] = {}
-        free = [d for d in field.dims if d not in grid.dims]
-        for dim in (d for d in mask.dims if d not in self.dims):
-            times = [d for d in free if is_time(field, d) and is_time(mask, dim)]
-            ours = dim if dim in free else times[0] if len(times) == 1 else None
-            labelled = dim in mask.coords and ours in field.coords
-            if mask.sizes[dim] == 1 and (timeless or not labelled):
-                self.steps[dim] = None, np.zeros(1, int)
-            elif labelled:
-                self.steps[dim] = ours, _order(mask[dim], field[ours])
-                if lacking := int((self.steps[dim][1] < 0).sum()):
-                    raise ValueError(
-                        f"expected {what} to have the data's values of {ours!r}, but it lacks "
-                        f"{lacking} of {field.sizes[ours]}: give it those steps, or no such "
-                        "dimension if it holds for all"
-                    )
-            elif mask.sizes[dim] == field.sizes.get(ours):
-                self.steps[dim] = ours, np.arange(mask.sizes[dim])
-            else:
+        for dim in mask.dims:
+            if dim not in self.dims:
+                self.steps[dim] = self._along(dim, mask, field)
+
+    def notices(self, name: str) -> list[str]:
+        """What the user should know of how the mask lies over the field ``name``."""
+        lines = [f"has one step of {dim}, which holds for every step" for dim in self.spread]
+        if self.rescaled:
+            lines.append(f"has other cells than {name}, and was rescaled")
+        return lines
+
+    def _along(self, dim: Hashable, mask: Any, field: Any) -> tuple[Hashable | None, Array]:
+        """The entry of :attr:`steps` for one of the mask's dimensions."""
+        ours = self._counterpart(dim, mask, field)
+        labelled = dim in mask.coords and ours in field.coords
+        if mask.sizes[dim] == 1:
+            if labelled and not _same_step(mask[dim], field[ours]):
+                self.spread.append(dim)
+            return None, np.zeros(1, int)
+        if not labelled:
+            if mask.sizes[dim] != field.sizes.get(ours):
                 raise self._misfit(mask, field)
+            return ours, np.arange(mask.sizes[dim])
+        order = _order(mask[dim], field[ours])
+        if lacking := np.count_nonzero(order < 0):
+            raise ValueError(
+                f"expected {self.what} to have the data's values of {ours!r}, but it lacks "
+                f"{lacking} of {len(order)}: give it those steps, or one step that holds for all"
+            )
+        return ours, order
+
+    def _counterpart(self, dim: Hashable, mask: Any, field: Any) -> Hashable | None:
+        """The field's dimension of the same name, or else its only time if ``dim`` is one."""
+        free = [d for d in field.dims if d not in self.grid.dims]
+        if dim in free:
+            return dim
+        times = [d for d in free if is_time(field, d)]
+        return times[0] if len(times) == 1 and is_time(mask, dim) else None
 
     def _misfit(self, mask: Any, field: Any) -> ValueError:
         sizes = dict(field.sizes), dict(mask.sizes)
