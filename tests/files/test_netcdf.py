@@ -11,10 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 from scipy import ndimage
+from scipy.io import netcdf_file
 
 import s2inpaint as s2
 from s2inpaint.files.fill import fill_file
 from s2inpaint.files.job import Job
+from s2inpaint.files.netcdf.writing import write_step
 from s2inpaint.options import Options
 
 LAT, LON = np.arange(-82.5, 90, 15.0), np.arange(0, 360, 15.0)
@@ -216,10 +218,57 @@ def test_masks_are_matched_by_date_in_any_units(days):
     days[::-1].to_netcdf("m.nc", encoding={"time": {"units": "hours since 1970-01-01"}})
     assert "--along" not in fill(mask="m.nc")
     np.testing.assert_array_equal(changed(), days)
-    for other in (days.assign_coords(time=xr.date_range("1999", periods=2)), days[:1]):
-        other.to_netcdf("m.nc")
-        with pytest.raises(ValueError, match="the data's values of 'time'"):
-            fill(mask="m.nc")
+    days.assign_coords(time=xr.date_range("1999", periods=2)).to_netcdf("m.nc")
+    with pytest.raises(ValueError, match="the data's values of 'time'"):
+        fill(mask="m.nc")
+
+
+@pytest.mark.parametrize("year", ["2020", "1979"])
+def test_a_mask_with_one_dated_step_holds_for_all(days, year):
+    mask = days[:1].assign_coords(time=xr.date_range(year, periods=1))
+    mask.to_netcdf("m.nc")
+    assert "one step of time, which holds for every step" in fill(mask="m.nc")
+    np.testing.assert_array_equal(changed(), [GAPS, GAPS])
+    with pytest.warns(UserWarning, match="holds for every step"):
+        filled = s2.inpaint_latlon(xr.load_dataarray("a.nc"), mask, "biharmonic")
+    np.testing.assert_array_equal(filled, stored("b.nc"))
+
+
+@pytest.mark.parametrize("swaps", [False, True])
+def test_big_endian_steps_are_right_whether_or_not_the_library_swaps_them(swaps):
+    class Variable:
+        dimensions = ("lat", "lon")
+        dtype = np.dtype(">f4")
+
+        def __setitem__(self, index, values):
+            self.values = (values.byteswap() if swaps else values).astype(self.dtype)
+
+        def __getitem__(self, index):
+            return self.values
+
+    target = Variable()
+    write_step(target, {}, holed(np.nan).T, ("lon", "lat"))
+    np.testing.assert_array_equal(target.values, holed(np.nan))
+
+
+@pytest.mark.parametrize("marker", [np.float64("nan"), np.float64(-999), np.int16(-999), b"-999"])
+@pytest.mark.parametrize("dims", [("lat", "lon"), ("time", "lat", "lon")])
+def test_a_classic_file_may_have_a_fill_value_of_another_type(marker, dims):
+    with netcdf_file("a.nc", "w", version=2) as file:
+        file.createDimension("time", None)
+        for name, values in COORDS.items():
+            file.createDimension(name, len(values))
+            axis = file.createVariable(name, "f4", (name,))
+            axis[:] = values
+            axis._FillValue = marker
+        t = file.createVariable("t", "f4", dims)
+        t[:] = holed(float(marker)).reshape((1, *FIELD.shape)[-len(dims) :])
+        t._FillValue = marker
+    fill()
+    np.testing.assert_array_equal(changed().squeeze(), GAPS)
+    with netcdf_file("b.nc", mmap=False) as file:
+        assert repr(file.variables["t"]._FillValue) == repr(marker)
+    assert np.abs(stored("b.nc") - FIELD).max() < 1
 
 
 def test_a_coarser_mask_is_rescaled_and_a_variable_can_be_chosen(days):

@@ -12,15 +12,14 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
-from ..._extras import require
 from ...maps.climate.fields import Field
 from ...maps.climate.grids import NoGrid
 from ..job import Job, Outcome
 from .masks import Masks
 from .reading import Stored, opened
 from .variables import Task
+from .writing import add_history, editing
 
 
 def _chosen(
@@ -56,14 +55,6 @@ def _chosen(
     return fields, skipped
 
 
-def _record(dataset: Any, line: str) -> None:
-    """Add a line to the history. Latin-1 keeps the bytes of any encoding as they are."""
-    old = dataset.getncattr("history", "latin-1") if "history" in dataset.ncattrs() else ""
-    lines = [str(text).encode("latin-1") for text in (old if isinstance(old, list) else [old])]
-    lines = [text.rstrip(b"\n") for text in lines if text]
-    dataset.setncattr("history", b"\n".join([*lines, line.encode(errors="replace")]))
-
-
 def fill(job: Job, scratch: Path) -> list[Outcome]:
     job = replace(job, say=cache(job.say))  # steps and variables would repeat a notice
     with ExitStack() as stack:
@@ -79,10 +70,10 @@ def fill(job: Job, scratch: Path) -> list[Outcome]:
         for line in skipped + [f"warning: {name} has no observed value" for name in empty]:
             job.say(line)
         shutil.copyfile(job.source, scratch)
-        copy = stack.enter_context(require("netCDF4", "climate").Dataset(scratch, "r+"))
+        copy = stack.enter_context(editing(scratch))
         results = [task.run(copy[task.field.name]) for task in tasks if task.seen.any()]
         if outcomes := [outcome for outcome in results if outcome is not None]:
-            _record(copy, job.history)
+            add_history(copy, job.history)
         elif tasks and not any(task.left or task.wanted.any() for task in tasks):
             job.say(f"nothing is missing in {', '.join(fields)}")
     return outcomes

@@ -15,6 +15,7 @@ from ...maps.climate.matching import inside_out, is_time, looks_like_a_domain
 from ..job import Job, Outcome, check_size
 from .masks import Masks
 from .reading import Step, Stored
+from .writing import write_step
 
 
 class Task:
@@ -97,7 +98,6 @@ class Task:
         """Write the filled steps into the netCDF4 variable ``target``."""
         job, field, typical = self.job, self.field, self._typical()
         self._announce()
-        target.set_auto_maskandscale(False)
         outcome, empty, trusts, filled_cells = None, 0, [], 0
         total, quiet = np.count_nonzero(self.wanted), not job.options.progress
         with tqdm(None, field.name, total, False, delay=1, disable=quiet) as bar:
@@ -111,7 +111,7 @@ class Task:
                         empty += 1
                         continue
                     filled = steps.fill(t)
-                    self._write(target, window[t], filled)
+                    write_step(target, window[t], filled, field.grid.dims)
                     filled_cells += int(self.wanted[self._at(window[t])])
                     if self._at(window[t]) == typical or not (outcome or self.seen[typical]):
                         outcome = self._outcome(steps, t, filled)
@@ -148,12 +148,6 @@ class Task:
             job.say(f"{name} has no dimension {job.along}, and is filled on its own")
         if field.period and not field.classes:
             job.say(f"{name} is a direction, and is filled as one")
-
-    def _write(self, target: Any, step: Step, plane: Array) -> None:
-        dims, horizontal = self.stored.array.dims, self.field.grid.dims
-        plane = plane.transpose([horizontal.index(d) for d in dims if d in horizontal])
-        index = tuple(step.get(d, slice(None)) for d in dims)
-        target[index] = plane.view(target.dtype.newbyteorder("="))
 
     def _outcome(self, steps: Steps, t: int, filled: Array) -> Outcome:
         field, grid, gaps = self.field, self.field.grid, steps.steps[t]
