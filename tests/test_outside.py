@@ -13,21 +13,28 @@ from s2inpaint import outside
 BODY = b"pixels" * 100
 
 
-def caltech_archive():
+def caltech_archive(name="101_ObjectCategories/ant/image_0001.jpg"):
+    picture = tarfile.TarInfo(name)
+    picture.size = len(BODY)
+    link = tarfile.TarInfo("101_ObjectCategories/ant/link.jpg")
+    link.type = tarfile.SYMTYPE
+    link.linkname = "image_0001.jpg"
     inner, outer = io.BytesIO(), io.BytesIO()
     with tarfile.open(fileobj=inner, mode="w:gz") as tar:
-        tar.addfile(tarfile.TarInfo("101_ObjectCategories/ant/image_0001.jpg"), io.BytesIO())
+        tar.addfile(picture, io.BytesIO(BODY))
+        tar.addfile(link)
     with zipfile.ZipFile(outer, "w") as archive:
         archive.writestr("caltech-101/101_ObjectCategories.tar.gz", inner.getvalue())
     return outer.getvalue()
 
 
 ARCHIVE = caltech_archive()
+STRAYING = caltech_archive("../stray.jpg")
 
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        body = {"/corrupt": BODY[::-1], "/zip": ARCHIVE}.get(self.path, BODY)
+        body = {"/corrupt": BODY[::-1], "/zip": ARCHIVE, "/stray": STRAYING}.get(self.path, BODY)
         self.send_response(403 if self.path == "/forbidden" else 200)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
@@ -112,7 +119,16 @@ def test_the_data_folder_comes_first_and_is_checked(serve, monkeypatch, tmp_path
         outside.fetch("set/a.png")
 
 
-def test_caltech_is_unpacked(serve, tmp_path):
+def test_caltech_is_unpacked_even_by_a_python_with_no_tar_filters(serve, tmp_path, monkeypatch):
+    monkeypatch.delattr(tarfile.TarFile, "extractall")
     serve("/zip", "caltech101/caltech-101.zip", ARCHIVE)
-    assert (outside.caltech101() / "ant/image_0001.jpg").exists()
+    files = {path.name: path.read_bytes() for path in (outside.caltech101() / "ant").iterdir()}
+    assert files == {"image_0001.jpg": BODY}
     assert [p.name for p in (tmp_path / "caltech101").iterdir()] == ["101_ObjectCategories"]
+
+
+def test_an_archive_writes_nothing_outside_its_folder(serve, tmp_path):
+    serve("/stray", "caltech101/caltech-101.zip", STRAYING)
+    with pytest.raises(ValueError, match="inside the archive's folder"):
+        outside.caltech101()
+    assert not list(tmp_path.rglob("stray.jpg"))

@@ -111,7 +111,24 @@ def _unpack_caltech(archive: Path) -> Path:
     with zipfile.ZipFile(archive) as outer, tempfile.TemporaryDirectory(dir=archive.parent) as tmp:
         inner = next(n for n in outer.namelist() if Path(n).name == f"{target.name}.tar.gz")
         with outer.open(inner) as stream, tarfile.open(fileobj=stream, mode="r|gz") as tar:
-            tar.extractall(tmp, filter="data")
+            _extract_files(tar, Path(tmp))
         (Path(tmp) / target.name).rename(target)
     archive.unlink()
     return target
+
+
+def _extract_files(tar: tarfile.TarFile, folder: Path) -> None:
+    """Write an archive's plain files under ``folder``, with none of its links or permissions.
+
+    ``extractall(filter="data")`` would serve, but Python has it only from 3.11.4.
+    """
+    folder = folder.resolve()
+    for member in tar:
+        content = tar.extractfile(member) if member.isfile() else None
+        if content is None:
+            continue
+        path = (folder / member.name).resolve()
+        if not path.is_relative_to(folder):
+            raise ValueError(f"expected names inside the archive's folder, got {member.name!r}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.read())
