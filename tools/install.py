@@ -2,28 +2,63 @@
 
 import subprocess
 import sys
+from importlib import metadata
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 LOCK = ROOT / "requirements.lock"
 CPU_WHEELS = "https://download.pytorch.org/whl/cpu"
+OLDEST_PYTHON = (3, 11)
+
+
+def check_python():
+    if sys.version_info < OLDEST_PYTHON:
+        sys.exit(
+            f"s2inpaint needs Python 3.11 or later, but this is {sys.version.split()[0]}: "
+            "try `make PYTHON=python3.13`, or on Windows `py -3.13 tools/make.py`"
+        )
 
 
 def pip(*arguments, **options):
+    """Install just what is named. The lock is whole, but for CUDA and JAX, which we do not want."""
     command = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", *arguments]
-    return subprocess.run(command, text=True, **options)
+    return subprocess.run(command, **options)
+
+
+def locked_torch():
+    lines = LOCK.read_text(encoding="utf-8").splitlines()
+    return next(line for line in lines if line.startswith("torch==")).removeprefix("torch==")
+
+
+def installed_torch():
+    """The version without its build, so that a GPU build that the user chose is left alone."""
+    try:
+        return metadata.version("torch").partition("+")[0]
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def install_cpu_torch():
+    """Ask for the CPU build wherever pip is set up to look, and then at PyTorch's own index."""
+    build = f"torch=={locked_torch()}+cpu"
+    if pip(build, capture_output=True).returncode:
+        pip(build, "--index-url", CPU_WHEELS, check=True)
 
 
 def main():
-    if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit("s2inpaint needs Python 3.11 or later: try `make PYTHON=python3.11`")
-    torch = next(line for line in LOCK.read_text().splitlines() if line.startswith("torch=="))
-    # On Linux, plain torch is a CUDA build of several gigabytes. Ask for the CPU build, first
-    # from wherever pip is set up to look and then from PyTorch's own index.
-    if sys.platform == "linux" and pip(f"{torch}+cpu", capture_output=True).returncode:
-        pip(f"{torch}+cpu", "--index-url", CPU_WHEELS, check=True)
-    pip("--requirement", LOCK, check=True)
-    pip("--no-build-isolation", "--editable", ROOT, check=True)
+    check_python()
+    print("Installing the locked libraries, which takes a few minutes.", flush=True)
+    try:
+        # Only on Linux is plain torch a CUDA build, of several gigabytes.
+        if sys.platform == "linux" and installed_torch() != locked_torch():
+            install_cpu_torch()
+        pip("--requirement", LOCK, check=True)
+        pip("--no-build-isolation", "--editable", ROOT, check=True)
+    except subprocess.CalledProcessError:
+        sys.exit(
+            "pip failed, as it says above. book/contributing.md lists the systems and Pythons "
+            "that the lock is for. To try another Python, delete .venv first."
+        )
 
 
 if __name__ == "__main__":
