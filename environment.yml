@@ -1,7 +1,12 @@
-# For Binder, which takes Python from here and then runs postBuild to install requirements.lock.
+# `conda env create -f environment.yml` takes Python from conda and the locked versions from pip.
 name: s2inpaint
 channels:
   - conda-forge
 dependencies:
   - python=3.11
   - pip
+  - pip:
+      # PyTorch's CPU build. Without this line, Linux gets several gigabytes of CUDA.
+      - --extra-index-url https://download.pytorch.org/whl/cpu
+      - --constraint requirements.lock
+      - --editable .[dev]
