@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from functools import lru_cache
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -93,9 +94,9 @@ class Window:
         i, j = self._outside = np.nonzero(~(row_inside[:, None] & col_inside))
         self._beyond = rule(shape, face, r[i], c[j])
 
-    def read(self, x: Signal) -> Signal:
-        """The rectangle's values in an array or tensor ``(..., faces, H, W)``."""
-        piece = _empty(x, (*x.shape[:-3], *self.shape))
+    def read(self, x: Array) -> Array:
+        """The rectangle's values in an array ``(..., faces, H, W)``."""
+        piece = np.empty((*x.shape[:-3], *self.shape), x.dtype)
         piece[..., *self._place] = x[..., *self._inside]
         piece[..., *self._outside] = x[..., *self._beyond]
         return piece
@@ -131,16 +132,24 @@ def pad(x: Signal, width: int, rule: Rule = cube) -> Signal:
         )
     if not isinstance(width, int | np.integer) or width < 0:
         raise ValueError(f"expected a whole width of 0 or more, got {width!r}")
+    if isinstance(x, np.ndarray):
+        return _pad_array(x, width, rule)
+    import torch  # here, so that arrays do not wait for it
+
+    sources = _sources(shape, width, rule)
+    index = torch.as_tensor(sources.ravel(), device=x.device)
+    return x.flatten(-3).index_select(-1, index).unflatten(-1, sources.shape)
+
+
+def _pad_array(x: Array, width: int, rule: Rule) -> Array:
+    shape = x.shape[-3:]
     rows = range(-width, shape[1] + width)
     cols = range(-width, shape[2] + width)
-    padded = _empty(x, (*x.shape[:-2], len(rows), len(cols)))
-    for face in range(shape[0]):
-        padded[..., face, :, :] = Window(shape, rule, face, rows, cols).read(x)
-    return padded
+    faces = [Window(shape, rule, face, rows, cols).read(x) for face in range(shape[0])]
+    return np.stack(faces, axis=-3)
 
 
-def _empty(like: Any, shape: tuple[int, ...]) -> Any:
-    """A new array or tensor. This module leaves PyTorch unloaded."""
-    if isinstance(like, np.ndarray):
-        return np.empty(shape, like.dtype)
-    return like.new_empty(shape)
+@lru_cache(maxsize=4)  # a layer asks for the same halo in every step
+def _sources(shape: tuple[int, ...], width: int, rule: Rule) -> Array:
+    """For each cell of the padded faces, the number of the cell that it copies."""
+    return _pad_array(np.arange(np.prod(shape)).reshape(shape), width, rule)
