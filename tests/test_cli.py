@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -89,6 +90,7 @@ def test_bad_requests(refused, words, arguments):
     assert not [*Path().glob("b.*"), *Path().glob(".*")]
 
 
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX permissions and links")
 @pytest.mark.parametrize("mode", [0o600, 0o640, 0o664, 0o444])
 def test_permissions_are_kept_in_place_and_never_widened_in_a_copy(run, mode):
     Path("a.png").chmod(mode)
@@ -129,7 +131,7 @@ def test_a_batch_goes_on_past_bad_files(run):
     result = run("fill", "a.png", "bad.png", "other/a.png", "c.png", "-o", "out", "--force", *NADIR)
     assert result.code == 1
     assert "2 of 4 files filled" in result.out
-    assert re.findall(r"error: (\S+):", result.err) == ["bad.png", "other/a.png"]
+    assert re.findall(r"error: (\S+):", result.err) == ["bad.png", str(Path("other/a.png"))]
     assert {p.name for p in Path("out").iterdir()} == {"a.png", "c.png"}
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 import hashlib
 import os
 import secrets
+import signal
 import stat
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -34,7 +36,32 @@ def atomic(path: Path, like: Path | None = None) -> Iterator[Path]:
                 scratch.chmod(stat.S_IMODE(old.st_mode))
         scratch.replace(path)
     finally:
+        with suppress(OSError):  # Windows will not delete a file that is read-only
+            scratch.chmod(0o600)
         scratch.unlink(missing_ok=True)
+
+
+def _stop(number: int, frame: object) -> None:
+    raise SystemExit(128 + number)
+
+
+@contextmanager
+def tidy_on_signals() -> Iterator[None]:
+    """Let SIGTERM and SIGHUP unwind the stack as Ctrl-C does, so that scratch files go.
+
+    A signal that is handled or ignored already, as under ``nohup``, is left alone.
+    """
+    taken = []
+    if threading.current_thread() is threading.main_thread():  # no other may set a handler
+        numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+        taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, _stop)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def sha256(path: Path) -> str:

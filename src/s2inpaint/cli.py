@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import sys
 import warnings
 from pathlib import Path
@@ -12,6 +13,7 @@ from typer import Argument, Option
 from typer.core import TyperCommand
 
 from . import __version__
+from ._files import tidy_on_signals
 from .options import DEFAULT, METHODS, Options
 
 app = typer.Typer(
@@ -67,7 +69,11 @@ def fill(
     inputs: Annotated[list[Path], Argument(help="Panoramas, HEALPix FITS or NetCDF files.")],
     output: Annotated[Path, Option("--output", "-o", help="A file, or a folder for many inputs.")],
     mask: Annotated[
-        Path | None, Option(help="White or True is missing. In a FITS mask, 1 is keep.")
+        Path | None,
+        Option(
+            help="White or True is missing. In a FITS mask, 1 is keep. A folder holds a mask "
+            "for each input, under its name."
+        ),
     ] = None,
     invert_mask: Annotated[
         bool, Option("--invert-mask", help="Read the mask the other way.")
@@ -180,7 +186,7 @@ def verify(
     level: Annotated[int | None, Option(help="Only this level.")] = None,
     missing: Annotated[float | None, Option(help="Only this ratio, such as 0.8.")] = None,
     method: Annotated[
-        str | None, Option(help="Only this method. double-pnp-adapt is checked only when named.")
+        str | None, Option(help="Only this method. Adapted rows are checked only when named.")
     ] = None,
     seed: Annotated[
         int | None, Option(help="Only this seed. The tables default to 0, and Table 2 has 1 and 2.")
@@ -242,14 +248,17 @@ def train(
     seed: Annotated[int, Option(help="Seeds the first weights and every patch.")] = 0,
     every: Annotated[int, Option(min=1, help="Steps between validations and checkpoints.")] = 500,
     device: Device = "cpu",
+    pictures: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Train on your own pictures in this folder.")
+    ] = None,
 ) -> None:
-    """Train on Caltech101. The same command again resumes from the checkpoint."""
+    """Train on Caltech101, or on --pictures. The same command again resumes from the checkpoint."""
     from ._devices import check_device
     from .training import data, loop, recipes
 
     chosen = recipes.chosen(recipe, network, steps, batch, seed)
     check_device(device)
-    photos, validation = (data.read_grey(files) for files in data.split())
+    photos, validation = data.load(pictures)
     loop.train(chosen, photos, validation, output, every=every, device=device)
     _say(f"Weights: {output}")
 
@@ -282,10 +291,19 @@ def data(
         _say(f"Fetch one with `s2inpaint data NAME`. Downloads go to {outside.cache()}")
 
 
+def _print_any_name() -> None:
+    """Escape what the console cannot print, so that a file's name never stops the work."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
 def main() -> None:
+    _print_any_name()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
     try:
-        app(prog_name="s2inpaint")
+        with tidy_on_signals():
+            app(prog_name="s2inpaint")
     except _EXPECTED as error:
         _complain(error)
         sys.exit(1)

@@ -126,7 +126,9 @@ class Job:
             for flag, value in [*given.items(), *repeated]
             if value is not None and value is not False
         ]
-        return " ".join(f"gaps filled by s2inpaint {__version__} with {' '.join(words)}".split())
+        line = f"gaps filled by s2inpaint {__version__} with {' '.join(words)}"
+        # A file's name may hold a line break, or bytes that are no text.
+        return " ".join(line.split()).encode(errors="backslashreplace").decode()
 
     def report_share(self, missing: int, total: int, what: str = "pixels") -> None:
         if missing:
