@@ -29,7 +29,7 @@ _MOST_MARGIN = np.radians(30)
 _VIEW = 768  # pixels along the side of a view, at most
 _GUIDE = 512  # rows from pole to pole that are enough for the guide of a deep hole
 _DEEP = 12  # pixels of that guide from the rim to the inside of a deep hole
-_HUGE = np.radians(30)  # a hole deeper than this keeps the guide's broad shapes and colours
+HUGE = np.radians(30)  #: A hole deeper than this keeps the guide's broad shapes and colours.
 _GAIN = 1.3  # on the contrast of a fill's grain, at most
 _GLARE = 16.0  # times the radiance of a hole's rim: a light
 
@@ -110,7 +110,7 @@ def _fill_hole(image: Array, lost: Array, state: Array, hole: Hole, globe: Globe
     flat = globe.look(image, view, tone.forward)
     lights = _lights(tone.forward(values).mean(axis=2), rim, known, inside.sum(), tone)
     source = ndimage.minimum_filter((seen == _SOURCE) & ~lights, 5)
-    huge = hole.depth > _HUGE
+    huge = hole.depth > HUGE
     if huge:  # the ground must not turn up in the sky
         height = view.directions()[..., 2] * np.sign(hole.centre[2])
         source &= (height > 0) | (height[rim].min() < 0.1)
