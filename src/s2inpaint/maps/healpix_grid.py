@@ -74,6 +74,14 @@ def rings(n: int) -> tuple[Array, Array, Array, Array]:
     return z, first, 4 * quarter, (1 - stagger) * np.pi / (4 * quarter)
 
 
+def centres(n: int) -> tuple[Array, Array]:
+    """The height z and the longitude in radians of each cell, each shaped ``(12, n, n)``."""
+    z, first, length, start = rings(n)
+    pixels = face_pixels(n, nest=False)
+    ring = np.repeat(np.arange(len(z), dtype=np.int16), length)[pixels]
+    return z[ring], start[ring] + 2 * np.pi * (pixels - first[ring]) / length[ring]
+
+
 def pixel_near(n: int, z: Array, turns: Array) -> Array:
     """The RING number of the nearest pixel in the nearest ring. Longitude is in turns."""
     polar = n * np.sqrt(3 * (1 - np.abs(z)))

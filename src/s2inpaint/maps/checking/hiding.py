@@ -24,6 +24,7 @@ from .moves import Rotations, Shifts
 BLOCK = 128  # narrow gaps are copied within blocks of this side
 BLOCKS = 12  # and in this many of them
 COPIES = 4
+MOVES = 600
 _CELLS = 1 << 18  # wide gaps are moved on a grid of about this size
 _RADII = (1, 2, 4, 8, 16, 32, 64)  # of the windows that measure depth
 _CLASSES = 6  # of depth, which are matched
@@ -109,12 +110,17 @@ def _space(
 
 
 def _copy_wide(
-    real: Array, taken: Array, space: Shifts | Rotations, rng: np.random.Generator, copies: int
+    real: Array,
+    taken: Array,
+    space: Shifts | Rotations,
+    rng: np.random.Generator,
+    copies: int,
+    tries: int,
 ) -> Array:
     """Copies of the ``real`` gaps on the nearest cells that are not ``taken``."""
     cells = np.flatnonzero(real)
     probes = rng.choice(cells, _PROBES, p=space.area[cells] / space.area[cells].sum())
-    moves = space.moves(probes, rng)
+    moves = space.moves(probes, rng, tries)
     landings = np.stack([move(probes, 1) for move in moves])
     hidden = np.zeros(real.shape, bool)
     observed = np.count_nonzero(~taken)
@@ -170,10 +176,11 @@ def hide(
     rng: np.random.Generator,
     *,
     copies: int = COPIES,
+    moves: int = MOVES,
 ) -> Trial:
     """Choose observed cells that stand for the ``wanted`` ones. Masks are ``(faces, H, W)``.
 
-    Wide gaps are copied up to ``copies`` times.
+    Wide gaps are copied up to ``copies`` times, by the best of so many ``moves``.
     """
     stride = min(max(1, round((unknown.size / _CELLS) ** 0.5)), *unknown.shape[1:])
     small = np.s_[:, ::stride, ::stride]
@@ -186,7 +193,8 @@ def hide(
     real = wide[small] & wanted[small]
     unmatched = np.count_nonzero(real)
     if real.any():
-        moved = _copy_wide(real, wide[small], _space(real.shape, rule, layout, stride), rng, copies)
+        space = _space(real.shape, rule, layout, stride)
+        moved = _copy_wide(real, wide[small], space, rng, copies, moves)
         hidden = _enlarge(moved, stride, unknown.shape) & ~unknown
     if (scored := hidden[small]).any():
         needed = _depths(wide[small], rule)[real]

@@ -13,7 +13,6 @@ from .. import healpix_grid
 
 #: From flat cell numbers and a sense, 1 or -1, to the cells they move to, or -1 off the grid.
 Move = Callable[[Array, int], Array]
-_MOVES = 600
 _UPWARD = 3.0  # data changes this much faster from north to south than from east to west
 
 
@@ -25,21 +24,24 @@ class Shifts:
     """
 
     def __init__(self, shape: tuple[int, ...], wraps: bool) -> None:
-        self.shape, self.wraps, self.area = shape, wraps, np.ones(int(np.prod(shape)))
+        self.shape = shape
+        self.wraps = wraps
+        self.area = np.ones(int(np.prod(shape)))
 
     def _shift(self, down: int, right: int, cells: Array, sense: int) -> Array:
         face, row, col = np.unravel_index(cells, self.shape)
-        row, col = row + sense * down, col + sense * right
-        on = (
-            (row >= 0) & (row < self.shape[1]) & (self.wraps | ((col >= 0) & (col < self.shape[2])))
-        )
+        row = row + sense * down
+        col = col + sense * right
+        on = (row >= 0) & (row < self.shape[1])
+        if not self.wraps:
+            on &= (col >= 0) & (col < self.shape[2])
         return np.where(on, np.ravel_multi_index((face, row, col), self.shape, "wrap"), -1)
 
-    def moves(self, cells: Array, rng: np.random.Generator) -> list[Move]:
+    def moves(self, cells: Array, rng: np.random.Generator, count: int) -> list[Move]:
         """Moves of many lengths, with those first that take ``cells`` least far."""
         sides = np.array(self.shape[1:]) * (1, 0.5 if self.wraps else 1)
-        turn = rng.uniform(0, 2 * np.pi, _MOVES)
-        steps = np.stack([np.sin(turn), np.cos(turn)], 1) * np.geomspace(0.01, 1, _MOVES)[:, None]
+        turn = rng.uniform(0, 2 * np.pi, count)
+        steps = np.stack([np.sin(turn), np.cos(turn)], 1) * np.geomspace(0.01, 1, count)[:, None]
         steps = np.rint(steps * sides).astype(int)
         return [partial(self._shift, down, right) for down, right in steps]
 
@@ -52,18 +54,18 @@ class Rotations:
     ) -> None:
         across = np.sqrt(1 - z**2)
         self.points = np.stack([across * np.cos(lon), across * np.sin(lon), z], axis=1)
-        self.area, self.locate = area, locate
+        self.area = area
+        self.locate = locate
 
     @classmethod
     def of_sky(cls, nside: int) -> Rotations:
-        z, first, length, start = healpix_grid.rings(nside)
-        pixels = healpix_grid.face_pixels(nside, nest=False).ravel()
-        ring, cell = np.repeat(np.arange(len(z)), length)[pixels], np.argsort(pixels)
-        lon = start[ring] + 2 * np.pi * (pixels - first[ring]) / length[ring]
-        area = np.ones(len(pixels))
-        return cls(
-            z[ring], lon, area, lambda z, turns: cell[healpix_grid.pixel_near(nside, z, turns)]
-        )
+        z, lon = healpix_grid.centres(nside)
+        cell = np.argsort(healpix_grid.face_pixels(nside, nest=False), axis=None)
+
+        def locate(z: Array, turns: Array) -> Array:
+            return cell[healpix_grid.pixel_near(nside, z, turns)]
+
+        return cls(z.ravel(), lon.ravel(), np.ones(z.size), locate)
 
     @classmethod
     def of_map(cls, lat: Array, width: int) -> Rotations:
@@ -85,12 +87,12 @@ class Rotations:
         # The small offset keeps a cell that lands on a border off it, on every processor.
         return self.locate(np.clip(z + 1e-9, -1, 1), np.arctan2(y, x) / (2 * np.pi) + 1e-9)
 
-    def moves(self, cells: Array, rng: np.random.Generator) -> list[Move]:
+    def moves(self, cells: Array, rng: np.random.Generator, count: int) -> list[Move]:
         """Moves of many lengths, with those first that take ``cells`` least far."""
-        axes = rng.standard_normal((_MOVES, 3))
+        axes = rng.standard_normal((count, 3))
         axes[::3, :2] = 0  # along the parallels
         axes[1::3, 2] = 0
-        axes *= (np.geomspace(0.04, np.pi, _MOVES) / np.linalg.norm(axes, axis=1))[:, None]
+        axes *= (np.geomspace(0.04, np.pi, count) / np.linalg.norm(axes, axis=1))[:, None]
         before = self.points[cells]
 
         def distance(matrix: Array) -> float:
