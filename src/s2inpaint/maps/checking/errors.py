@@ -33,9 +33,9 @@ _CHUNK = 1 << 17  # cells whose features are held at once
 _OCTAVES = 8  # of distance, beyond which the loss alone makes an error grow
 _MOVES = 120  # places that are tried for a copy of the gaps
 _SMALL = 400  # cells: smaller gaps are copied twice, which costs them no more time
-_EVERY = 3  # one step in this many is tried, so that its neighbours stay whole
+_EVERY = 2  # one step in this many is tried, so that its neighbours stay whole
 _TRIED = 16  # steps of a series, at most
-_SPARED = 0.15  # of a step's observed cells: hiding more would spoil its fit to the others
+_SPARED = 0.2  # of a step's observed cells: hiding more would spoil its fit to the others
 
 # These were chosen on simulated skies and seas, and decide only where few cells can be hidden.
 STEEPNESS = 1.5  # a fill recovers most of a smooth field's small scales, so they count less
@@ -46,8 +46,8 @@ _PRIOR = {
     "share lost": (1.0, 0.5),
     "lively at the edge": (1.3, 0.3),
     "lively inside": (0.5, 0.3),
-    "change between steps": (0.0, 1.0),
-    "lost in adjacent steps": (0.0, 1.0),
+    "change between steps": (0.0, 0.5),
+    "lost in adjacent steps": (0.3, 0.3),
 }
 _EXPECTED, _LEEWAY = np.transpose(list(_PRIOR.values()))
 
@@ -203,9 +203,9 @@ def _copy(
 
 def _spare(hidden: Array, observed: int, rng: np.random.Generator) -> Array:
     """The ``hidden`` cells in a band of columns, if they are too many for a step of a series."""
-    width = hidden.shape[2]
-    place = (np.arange(width) + rng.integers(width)) % width / width
-    return hidden & (place * np.count_nonzero(hidden) < _SPARED * observed)
+    start = rng.integers(hidden.shape[2])
+    so_far = np.cumsum(np.roll(hidden.sum(axis=(0, 1)), -start))
+    return hidden & np.roll(so_far <= _SPARED * observed, start)
 
 
 def _plan(stack: Gaps, rule: Rule, layout: Layout | None) -> _Trial:
