@@ -79,3 +79,60 @@ def test_an_array_that_names_its_grid_is_filled_in_that_order(sky, lost, expecte
     filled = s2.inpaint_healpix(data, method="haarnet")
     assert isinstance(filled, xr.DataArray)
     np.testing.assert_allclose(filled, expected[TO_NEST], atol=1e-6)
+
+
+def quadrupole(nest=False):
+    """Q and U of a pure E field, whose strength is 1 at the poles, and the two polar caps."""
+    order = "nested" if nest else "ring"
+    x, y, z = oracle.healpix_to_xyz(np.arange(RING.npix), NSIDE, order=order)
+    turn = 2 * np.arctan2(y, x)
+    return np.stack([(1 + z**2) / 2 * np.cos(turn), -z * np.sin(turn)]), np.abs(z) > 0.97
+
+
+@pytest.mark.parametrize("nest", [False, True])
+def test_polarisation_does_not_fade_at_the_poles(sky, nest):
+    pair, caps = quadrupole(nest)
+    truth = np.vstack([sky, pair]).astype(">f4")
+    scalar = s2.inpaint_healpix(truth, caps, nest, "haarnet")
+    filled = s2.inpaint_healpix(truth, caps, nest, "haarnet", pol=True)
+    assert filled.dtype == truth.dtype
+    np.testing.assert_array_equal(filled[0], scalar[0])
+    assert (
+        np.abs(filled - truth)[1:, caps].mean()
+        < 0.03
+        < 0.1
+        < np.abs(scalar - truth)[1:, caps].mean()
+    )
+
+
+def test_a_pair_with_different_gaps_keeps_every_observed_value(rng):
+    pair, _ = quadrupole()
+    lost = rng.random(pair.shape) < 0.2
+    damaged = np.where(lost, healpix.UNSEEN, pair)
+    filled, std = s2.inpaint_healpix(damaged, method="biharmonic", pol=True, return_std=True)
+    np.testing.assert_array_equal(filled[~lost], pair[~lost])
+    np.testing.assert_array_equal(std > 0, lost)
+    assert np.abs(filled - pair)[lost].mean() < 0.01
+    with pytest.raises(ValueError, match=r"\(Q, U\), but there are 1"):
+        s2.inpaint_healpix(pair[0], pol=True)
+
+
+def test_the_standard_error_is_calibrated_and_leaves_the_fill_alone(rng, sky, lost):
+    noisy = sky + rng.normal(size=(2, sky.size)).astype("f4") * np.float32([[0.1], [5]])
+    missing = np.stack([lost, ~lost])
+    filled, std = s2.inpaint_healpix(noisy, missing, method="haarnet", return_std=True)
+    np.testing.assert_array_equal(filled, s2.inpaint_healpix(noisy, missing, method="haarnet"))
+    assert std.dtype == np.float32
+    assert not std[~missing].any()
+    for error, size, cells in zip(filled - noisy, std, missing, strict=True):
+        assert 0.67 < np.sqrt(np.mean((error[cells] / size[cells]) ** 2)) < 1.5
+
+
+def test_a_rescaled_marker_is_not_read(sky, lost):
+    stray = np.flatnonzero(~lost)[:5]
+    marked = sky.copy()
+    marked[stray] = healpix.UNSEEN * 1e6
+    with pytest.warns(UserWarning, match="arithmetic"):
+        filled = s2.inpaint_healpix(marked, lost, method="haarnet")
+    assert np.abs(filled - sky)[lost].mean() < 0.02
+    np.testing.assert_array_equal(filled[stray], marked[stray])

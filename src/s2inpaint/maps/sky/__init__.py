@@ -1,1 +1,1 @@
-"""HEALPix skies: their faces, and random realisations."""
+"""HEALPix skies: filling them, their polarisation, and random realisations."""
