@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from astropy.io import fits
 
 from s2inpaint.files.spectrum import read_table, spectrum_for
 from s2inpaint.maps.sky.harmonics import Harmonics
@@ -42,6 +43,16 @@ FORMS = {
     "binned": "".join(rows("{} {}").splitlines(True)[::3]),
     "healpy": "".join(f"{value}\n" for value in C),
     "C_l": rows("{} {}", C[2:]),
+    "titled": "# TT spectrum\n" + rows("{} {}"),
+    "unusual name": "n,EE,TT\n" + rows("{},1,{}"),
+    "camb array": "# TT EE BB TE\n" + 2 * "0 0 0 0\n" + rows("{1} 0.1 0 -2"),
+    "camb array from 2": "# EE TT\n" + rows("0.1 {1}"),
+    "bare array": 2 * "0 0\n" + rows("{1} 0.1"),
+    "bare array from 2": rows("{1} 0.1"),
+    "healpy columns": "".join(f"{value} 1e-3 0 -1\n" for value in C),
+    "healpy rows": "".join(" ".join(map(str, k * C)) + "\n" for k in (1, 0.1, 0, -0.1)),
+    "healpy with nan": "nan\n" + "".join(f"{value}\n" for value in C[1:]),
+    "noisy tail": rows("{} {}") + "96 -3\n97 nan\n",
 }
 
 
@@ -49,7 +60,7 @@ FORMS = {
 def test_tables_as_they_are_written(read, form):
     spectrum, said = read(FORMS[form])
     np.testing.assert_allclose(spectrum, C, rtol=1e-5)
-    assert f"taken as {'C_l' if form in ('healpy', 'C_l') else 'D_l'}" in said
+    assert f"taken as {'C_l' if form.startswith(('healpy', 'C_l')) else 'D_l'}" in said
     assert "warning" not in said
 
 
@@ -81,10 +92,35 @@ def test_a_missing_beam_is_warned_of(read):
         ("line 3", "l TT\n2 1\n3 none\n4 1\n5 1\n"),
         ("repeats 2", rows("{} {}") * 2),
         ("too few", ""),
-        ("not text", "SIMPLE  =   T"),
+        ("line 3", "1\n1\n#N/A\n1\n1\n"),
+        ("column of power", "l\n2\n3\n4\n"),
+        ("is neither", "PK\x03\x04\x14\0\0\0"),
+        ("damaged FITS", "SIMPLE  =   T"),
+        ("limit of 5 MB", "1 1\n" * 1_300_000),
+        ("limit of 100,000 rows", "1 1\n" * 100_001),
     ],
     ids=lambda value: value[:12],
 )
+@pytest.mark.filterwarnings("ignore::astropy.io.fits.verify.VerifyWarning")
 def test_doubtful_tables_are_refused(read, words, text):
     with pytest.raises(ValueError, match=words):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "columns"),
+    [
+        ("cl.fits", fits.BinTableHDU, {"TEMPERATURE": C, "GRADIENT": C / 9, "G-T": -C}),
+        ("cl.fits.gz", fits.BinTableHDU, {"TEMPERATURE": C}),
+        ("cl.fits", fits.TableHDU, {"TEMPERATURE": C}),
+        ("planck.fits", fits.BinTableHDU, {"ELL": ELL, "ERR": D / 9, "D_ELL": D}),
+    ],
+)
+def test_fits_tables(tmp_path, name, kind, columns):
+    table = kind.from_columns([fits.Column(n, "D", array=v) for n, v in columns.items()])
+    table.writeto(tmp_path / name)
+    np.testing.assert_allclose(spectrum_for(read_table(tmp_path / name), SKY, LOST, print), C)
+    table.header["ORDERING"] = "RING"
+    table.writeto(tmp_path / name, overwrite=True)
+    with pytest.raises(ValueError, match="is a map"):
+        read_table(tmp_path / name)
