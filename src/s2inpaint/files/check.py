@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -13,14 +11,16 @@ from ..filling.halos import Map
 from ..filling.methods import fill_faces
 from ..filling.tiles import any_in_blocks
 from ..grid import Array
-from ..maps.checking.hiding import BLOCK, BLOCKS, hide
+from ..maps.checking.hiding import BLOCK, BLOCKS, Trial, hide
 from ..maps.layout import fill_map
 from ..options import Options
 from .job import Outcome
 
 _FEWEST = 20  # observed cells
 _BASELINE = Options("biharmonic")
-_BASELINE_CELLS, _BASELINE_GAPS = 1 << 20, 200_000  # beyond these it takes too long
+_BASELINE_CELLS = 1 << 20  # beyond these it takes too long
+_BASELINE_GAPS = 200_000
+_MARGIN = 8  # cells around a block that is checked alone
 _WAYS = {
     "texture": (
         "with texture",
@@ -33,6 +33,7 @@ _WAYS = {
         "about 1.4 times the error of the plain fill and the spread of an ensemble",
     ),
     "series": ("along the series", ""),
+    "vector": ("as one field", ""),
 }
 
 
@@ -56,23 +57,46 @@ class Estimate:
 def _windows(gaps: Gaps, hidden: Array) -> tuple[Gaps, Array]:
     """The blocks that hold hidden cells, with a margin, and each one's flat cell numbers."""
     _, height, width = hidden.shape
-    h, w, numbers = min(BLOCK + 16, height), min(BLOCK + 16, width), []
+    rows = np.arange(min(BLOCK + 2 * _MARGIN, height))[:, None]
+    cols = np.arange(min(BLOCK + 2 * _MARGIN, width))
+    numbers = []
     for face, i, j in np.argwhere(any_in_blocks(hidden, BLOCK)):
-        top, left = np.clip(i * BLOCK - 8, 0, height - h), np.clip(j * BLOCK - 8, 0, width - w)
-        numbers.append((face * height + top + np.arange(h)[:, None]) * width + left + np.arange(w))
+        top = np.clip(i * BLOCK - _MARGIN, 0, height - len(rows))
+        left = np.clip(j * BLOCK - _MARGIN, 0, width - len(cols))
+        numbers.append((face * height + top + rows) * width + left + cols)
     cells = np.stack(numbers)
     return gaps[np.unravel_index(cells, hidden.shape)], cells
 
 
-def _plain(gaps: Gaps, outcome: Outcome, options: Options) -> Array:
+def _plain(test: Gaps, trial: Trial, outcome: Outcome, options: Options) -> Array:
+    """The method's own fill of ``test`` at the trial's cells, shaped ``(cells, C)``."""
+    if _is_sparse(trial):
+        windows, cells = _windows(test, trial.hidden)
+        order = np.argsort(cells, axis=None, kind="stable")
+        places = order[np.searchsorted(cells.ravel()[order], trial.cells)]
+        return fill_faces(windows, Map(), options)[np.unravel_index(places, cells.shape)]
     if outcome.layout is None:
-        return fill_faces(gaps, outcome.rule, options)
-    return fill_map(gaps[0], outcome.layout, options)[None]
+        filled = fill_faces(test, outcome.rule, options)
+    else:
+        filled = fill_map(test[0], outcome.layout, options)[None]
+    return filled[np.unravel_index(trial.cells, trial.hidden.shape)]
+
+
+def _is_sparse(trial: Trial) -> bool:
+    """Whether a few blocks of a large grid hold all hidden cells, and can be filled alone."""
+    return not trial.wide and trial.hidden.size > BLOCKS * BLOCK**2
+
+
+def _baseline_is_quick(test: Gaps, trial: Trial) -> bool:
+    if _is_sparse(trial):
+        test = _windows(test, trial.hidden)[0]
+    lost = any_channel(test.unknown)
+    return lost.size <= _BASELINE_CELLS and int(np.count_nonzero(lost)) <= _BASELINE_GAPS
 
 
 def estimate(outcome: Outcome, options: Options, compare: bool = True) -> Estimate | None:
     """Hide copies of the gaps, fill them and measure. None if nothing can be hidden."""
-    gaps, shape = outcome.gaps, outcome.gaps.values.shape
+    gaps = outcome.gaps
     unknown = any_channel(gaps.unknown)
     if unknown.size - np.count_nonzero(unknown) < _FEWEST or not gaps.wanted.any():
         return None
@@ -80,28 +104,24 @@ def estimate(outcome: Outcome, options: Options, compare: bool = True) -> Estima
     trial = hide(unknown, any_channel(gaps.wanted), outcome.rule, outcome.layout, rng)
     if not trial.weights.sum():
         return None
-    channels = np.array([gaps.wanted[..., c].any() for c in range(shape[3])])
-    both = (np.broadcast_to(m[..., None], shape) for m in (unknown | trial.hidden, trial.hidden))
-    test, at = Gaps(gaps.values, *both), np.unravel_index(trial.cells, shape[:3])
-    truth = gaps.values[at][:, channels].astype(np.float64)
-    plain: Callable[..., Array] = partial(_plain, outcome=outcome)
+    masks = (unknown | trial.hidden, trial.hidden)
+    test = Gaps(gaps.values, *(np.broadcast_to(m[..., None], gaps.values.shape) for m in masks))
+    at = np.unravel_index(trial.cells, unknown.shape)
+    channels = [c for c in range(gaps.values.shape[3]) if gaps.wanted[..., c].any()]
+    truth = gaps.values[at].astype(np.float64)
 
     def score(filled: Array) -> float:
-        squares = np.mean((filled[at][:, channels] - truth) ** 2, axis=1)
+        squares = np.mean((filled - truth)[:, channels] ** 2, axis=1)
         return outcome.unit * float(np.sqrt(np.average(squares, weights=trial.weights)))
 
-    error = None if outcome.refill is None else score(outcome.refill(test))
-    if not trial.wide and unknown.size > BLOCKS * BLOCK**2:  # time then follows the hidden cells
-        test, cells = _windows(test, trial.hidden)
-        order = np.argsort(cells, axis=None, kind="stable")
-        places = order[np.searchsorted(cells.ravel()[order], trial.cells)]
-        at, plain = np.unravel_index(places, cells.shape), partial(fill_faces, rule=Map())
-    if error is None:
-        error = score(plain(test, options=options))
-    lost = any_channel(test.unknown)
-    compare &= options.method != _BASELINE.method or bool(outcome.way)
-    compare &= lost.size <= _BASELINE_CELLS and int(np.count_nonzero(lost)) <= _BASELINE_GAPS
-    baseline = score(plain(test, options=_BASELINE)) if compare else None
+    if outcome.refill is None:
+        error = score(_plain(test, trial, outcome, options))
+    else:
+        error = score(outcome.refill(test)[at])
+    baseline = None
+    differs = options.method != _BASELINE.method or outcome.way
+    if compare and differs and _baseline_is_quick(test, trial):
+        baseline = score(_plain(test, trial, outcome, _BASELINE))
     return Estimate(error, baseline, int(np.count_nonzero(trial.hidden)), trial.unmatched)
 
 
