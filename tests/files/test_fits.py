@@ -50,19 +50,19 @@ def write(path, columns, width=1, **cards):
 )
 def test_files_keep_all_but_the_gaps(run, tmp_path, sky, lost, expected, name, width, ordering):
     order = np.s_[:] if ordering == "RING" else TO_NEST
-    columns = {"I": np.where(lost, healpix.UNSEEN, sky), "Q": np.where(lost, np.nan, sky), "U": sky}
+    columns = {"I": np.where(lost, healpix.UNSEEN, sky), "B": np.where(lost, np.nan, sky), "C": sky}
     columns = {key: values[order] for key, values in columns.items()}
     source = write(tmp_path / name, columns, width, ORDERING=ordering, COORDSYS="G")
     target = tmp_path / f"out {name}"
     assert run("fill", source, "-o", target, "--method", "haarnet").code == 0
     assert (target.read_bytes()[:2] == b"\x1f\x8b") == name.endswith(".gz")
     with fits.open(target, checksum=True) as out:
-        for key, values in {"I": expected, "Q": expected, "U": sky}.items():
+        for key, values in {"I": expected, "B": expected, "C": sky}.items():
             np.testing.assert_array_equal(out[1].data[key].ravel(), values[order])
         assert out[2].data.tolist() == [0, 1, 2]
     history = list(fits.getheader(target, 1)["HISTORY"])
     assert history[0] == "observed"
-    assert f"Q: {lost.sum()} gaps filled by s2inpaint" in "".join(history)
+    assert f"B: {lost.sum()} gaps filled by s2inpaint" in "".join(history)
     assert "--method haarnet" in "".join(history)
     skipped = ["CHECKSUM", "DATASUM", "HISTORY"]
     before, after = (

@@ -229,7 +229,7 @@ def test_within_limits_the_fill_and_grow_widens_it():
     np.save("w.npy", np.zeros(NPIX, bool))
     assert "nothing is missing" not in fill(source, within="w.npy")
     with pytest.raises(ValueError, match="--grow is too large"):
-        fill(source, grow=10**9)
+        fill(source, grow=4096)
 
 
 def test_every_table_is_filled_or_reported():
@@ -299,3 +299,147 @@ def test_a_spectrum_is_in_the_real_units_of_a_scaled_column(rng):
     source = save("a.fits", table({"T": values}, "I", TSCAL1=0.01, TNULL1=-32768))
     assert "multiplied" not in fill(source, draw=0, spectrum=Path("cl.txt"))
     assert 3.5 < stored("out.fits")["T"][GAPS].std() / 100 < 7
+
+
+def test_values_outside_the_domain_are_not_read():
+    lost = (Z > 0) & (Z < 0.3) & (X > 0)
+    results = []
+    for outside in (0, 1e4):
+        values = np.where(Z > 0, np.where(lost, np.nan, SKY), outside)
+        said = fill(save("a.fits", table({"T": values, "SURVEY": Z > 0})), within="SURVEY")
+        assert "left as they are" not in said
+        np.testing.assert_array_equal(changed(), lost)
+        results.append(stored("out.fits")["T"][lost])
+    np.testing.assert_array_equal(*results)
+    assert np.abs(results[0] - SKY[lost]).mean() < 1.5
+    with pytest.raises(ValueError, match="use --mask"):
+        fill(save("a.fits", table({"T": HOLED, "HOLES": GAPS})), within="HOLES")
+
+
+@pytest.mark.parametrize("marker", [UNSEEN * 1e6, UNSEEN * 1e-6, -UNSEEN / 4])
+def test_a_marker_that_went_through_arithmetic_is_not_data(marker):
+    stray = KEEP & (np.abs(Z) < 0.3) & (X > 0.9)
+    source = save("a.fits", table({"T": np.where(stray, marker, SKY)}))
+    assert "warning: T has values such as" in fill(source, mask=save("m.fits", table({"M": KEEP})))
+    np.testing.assert_array_equal(changed(), ~KEEP)
+    assert np.abs(stored("out.fits")["T"] - SKY)[~KEEP].mean() < 0.5
+
+
+TURN = 2 * np.arctan2(Y, X)
+Q, U = (1 + Z**2) / 2 * np.cos(TURN), -Z * np.sin(TURN)  # pure E, of strength 1 at the poles
+POLES = np.abs(Z) > 0.97
+
+
+def holed(values, lost=POLES):
+    return np.where(lost, UNSEEN, values)
+
+
+def polar_error(q, u):
+    return np.abs(q - Q + 1j * (u - U))[POLES].mean()
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("Q_STOKES", "U_STOKES"),
+        ("Q-POLARISATION", "U-POLARISATION"),
+        ("q", "u"),
+        ("StokesQ", "StokesU"),
+        ("Q Polarization", "U_POLARISATION"),
+        ("QMAP_HM1", "UMAP_HM1"),
+        ("CMB_Q", "CMB_U"),
+    ],
+    ids=lambda names: names[0],
+)
+@pytest.mark.filterwarnings("ignore::astropy.io.fits.verify.VerifyWarning")
+def test_q_and_u_are_paired_however_they_are_spelled(names):
+    q, u = names
+    said = fill(save("a.fits", table({u: holed(U), "QU_COV": SKY, q: holed(Q), "U_RMS": SKY})))
+    assert f"{q} and {u} are paired" in said
+    assert polar_error(stored("out.fits")[q], stored("out.fits")[u]) < 0.1
+
+
+@pytest.mark.parametrize(("convention", "sign"), [("COSMO", 1), ("iau", -1), (None, 1)])
+def test_the_convention_gives_the_sign_of_u(convention, sign):
+    source = save("a.fits", table({"A": holed(Q), "B": holed(sign * U)}, POLCCONV=convention))
+    assert (convention or "assumed").upper() in fill(source, vectors=(("a", "b"),)).upper()
+    assert polar_error(stored("out.fits")["A"], sign * stored("out.fits")["B"]) < 0.1
+
+
+def test_a_pair_may_lie_in_two_tables_of_other_orders_scales_and_gaps():
+    nested = oracle.HEALPix(NSIDE).nested_to_ring(np.arange(NPIX))
+    packed = np.where(POLES | GAPS, -999, np.rint((U + 2) / 0.001))[nested]
+    cards = {"TSCAL1": 0.001, "TZERO1": -2, "TNULL1": -999, "ORDERING": "NESTED"}
+    tables = table({"S": holed(Q)}, EXTNAME="Q"), table({"S": packed}, "I", EXTNAME="U", **cards)
+    assert "1:S and 2:S are paired" in fill(save("a.fits", *tables))
+    np.testing.assert_array_equal(changed("S", 1), POLES)
+    np.testing.assert_array_equal(changed("S", 2), (POLES | GAPS)[nested])
+    u = fits.getdata("out.fits", 2)["S"][np.argsort(nested)]
+    assert polar_error(stored("out.fits")["S"], u) < 0.15
+
+
+def test_a_partner_that_is_not_named_helps_and_stays():
+    fill(save("a.fits", table({"Q": holed(Q), "U": holed(U)})), variable="Q")
+    assert not changed("U").any()
+    assert polar_error(stored("out.fits")["Q"], U) < 0.1
+
+
+def test_a_wind_is_a_vector():
+    u, v = -Z * np.cos(TURN / 2), np.sin(TURN / 2)  # a steady flow across the poles
+    source = save("a.fits", table({"U": holed(u), "V": holed(v)}))
+    assert "one vector" in fill(source, vectors=(("U", "V"),))
+    assert np.abs(stored("out.fits")["V"] - v).max() < 0.1
+
+
+def test_doubtful_pairs_are_named():
+    both = {"Q": holed(Q), "U": holed(U)}
+    assert "not paired" in fill(save("a.fits", table(both, TUNIT1="kg/kg", TUNIT2="m/s")))
+    assert "no partner" in fill(save("a.fits", table({"Q": holed(Q)})))
+    with pytest.raises(ValueError, match="COSMO or IAU"):
+        fill(save("a.fits", table(both, POLCCONV="WMAP")))
+    for words, pair in {"Q before U": "UQ", "only once": "QQ", "a column from": "QV"}.items():
+        with pytest.raises(ValueError, match=words):
+            fill(save("a.fits", table(both)), vectors=(tuple(pair),))
+
+
+@pytest.mark.parametrize("layout", ["wide", "partial", "scaled"])
+def test_std_adds_a_column_and_changes_no_other(layout):
+    values = np.rint(100 * SKY + 50 * np.sin(40 * X))
+    expected = s2.inpaint_healpix(values, GAPS, method="biharmonic", return_std=True)[1]
+    if layout == "wide":
+        columns = {"T": holed(values, GAPS).reshape(-1, 64), "HITS": SKY.reshape(-1, 64)}
+        made = table(columns, "64D", TUNIT1="mK")
+    elif layout == "partial":
+        made = table({"PIXEL": np.flatnonzero(~GAPS), "T": values[~GAPS]}, ["J", "D"], TUNIT2="mK")
+    else:
+        made = table({"T": np.where(GAPS, -1, values)}, "I", TSCAL1=-2, TNULL1=-1, TUNIT1="mK")
+        expected *= 2
+    source = save("a.fits", made)
+    fill(source)
+    plain = stored("out.fits")
+    fill(source, std=True)
+    out = stored("out.fits")
+    assert out.dtype.names == (*plain.dtype.names, "T_std")
+    for name in plain.dtype.names:
+        np.testing.assert_array_equal(out[name], plain[name])
+    np.testing.assert_array_equal(out["T_std"].ravel() > 0, GAPS)
+    np.testing.assert_allclose(out["T_std"].ravel(), expected, rtol=0.05)
+    assert fits.getheader("out.fits", 1)[f"TUNIT{len(out.dtype)}"] == "mK"
+    with pytest.raises(ValueError, match="overwrite the column T_std"):
+        fill(Path("out.fits").rename("b.fits"), std=True)
+
+
+def test_std_keeps_a_heap_and_checksums_and_marks_gaps_that_are_left():
+    notes = np.array([np.arange(k % 3) for k in range(NPIX)], object)
+    columns = [fits.Column(n, "E", array=holed(v)) for n, v in {"Q": Q, "U": U}.items()]
+    hdu = fits.BinTableHDU.from_columns([*columns, fits.Column("NOTES", "PJ()", array=notes)])
+    hdu.header.update(ORDERING="RING", NSIDE=NSIDE)
+    hdu.writeto("a.fits", checksum=True)
+    np.save("m.npy", POLES & (Z > 0))
+    fill(Path("a.fits"), mask=Path("m.npy"), std=True)
+    with fits.open("out.fits", checksum=True, memmap=False) as hdus:
+        hdus.verify("exception")
+        assert hdus[1].verify_checksum() == 1
+        assert list(map(list, hdus[1].data["NOTES"])) == list(map(list, notes))
+        for name in ("Q_std", "U_std"):
+            np.testing.assert_array_equal(np.sign(hdus[1].data[name]), POLES * np.sign(Z))

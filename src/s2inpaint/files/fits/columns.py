@@ -10,8 +10,11 @@ import numpy as np
 from ...filling.gaps import Gaps
 from .tables import Sky
 
-MASK, COUNTS, WEIGHTS = "is a mask", "counts observations", "holds weights"
-CLASSES, ANGLES = "holds flags or classes", "holds angles"
+MASK = "is a mask"
+COUNTS = "counts observations"
+WEIGHTS = "holds weights"
+CLASSES = "holds flags or classes"
+ANGLES = "holds angles"
 #: By a word of the column's name, where words are parted by anything but letters.
 _ROLES = {
     MASK: r"[A-Z]{0,4}MASKS?|FOOTPRINT",
@@ -24,7 +27,21 @@ _ROLES = {
     ANGLES: r"(POL)?ANG(LE)?",
 }
 _WHOLE_NAME = "describes the pixels"  # SPECTRAL_INDEX and FLUX_PER_PIXEL are data
-_POLARISED = re.compile(r"(.*_)?([QU](_?(STOKES|POLARI[SZ]ATION))?)(_.*)?")
+_DRESSING = re.compile(r"STOKES|POLARI[SZ]ATION|POL(AR)?|MAP")  # of the letter Q or U
+
+
+def stokes_of(name: str) -> tuple[str, str]:
+    """Whether a name is that of ``"Q"``, ``"U"`` or neither, and what else it says.
+
+    So ``Q_STOKES_HM1`` and ``StokesU hm1`` give Q and U, each with ``"HM 1"``.
+    """
+    words = re.findall(r"[A-Z]+|\d+", name.upper())
+    words = [bare for word in words if (bare := _DRESSING.sub("", word))]
+    letters = [word for word in words if word in ("Q", "U")]
+    if len(letters) != 1:
+        return "", ""
+    words.remove(letters[0])
+    return letters[0], " ".join(words)
 
 
 @dataclass(frozen=True)
@@ -44,9 +61,21 @@ class Column:
         return Gaps(self.sky.real(self.name, gaps.values), gaps.unknown, gaps.wanted)
 
     @property
+    def unit(self) -> str:
+        return str(self.sky.table.columns[self.name].unit or "").strip()
+
+    @property
+    def stokes(self) -> tuple[str, str]:
+        """As :func:`stokes_of`, by the column's name or else by that of its table."""
+        letter, rest = stokes_of(self.name)
+        if letter:
+            return letter, rest
+        letter, rest = stokes_of(self.sky.word("EXTNAME"))
+        return letter, f"{rest} {self.name.upper()}"
+
+    @property
     def polarised(self) -> bool:
-        names = self.name.upper(), self.sky.word("EXTNAME")
-        return any(_POLARISED.fullmatch(name) for name in names)
+        return bool(self.stokes[0])
 
     def role(self) -> str:
         """What the column is, in words, if it is not data. Otherwise an empty string."""
@@ -55,8 +84,7 @@ class Column:
             words = [name] if role == _WHOLE_NAME else re.split("[^A-Z]+", name)
             if any(re.fullmatch(pattern, word) for word in words):
                 return role
-        unit = str(self.sky.table.columns[self.name].unit).lower()
-        if re.fullmatch(r"deg(rees?)?|rad(ians?)?", unit):
+        if re.fullmatch(r"deg(rees?)?|rad(ians?)?", self.unit.lower()):
             return ANGLES
         gaps = self.real()
         seen = gaps.values[~gaps.unknown]
@@ -65,12 +93,13 @@ class Column:
 
     def check_fillable(self) -> None:
         """Refuse a column, named by the user, whose values mean nothing once averaged."""
-        role, gaps = self.role(), self.real()
+        role = self.role()
         if role == ANGLES:
             raise ValueError(
                 f"{self.label} {role}, which cannot be averaged: fill their sine and cosine, "
                 "or Q and U, instead"
             )
+        gaps = self.real()
         seen = gaps.values[~gaps.unknown]
         if self.sky.is_logical(self.name) or (role == CLASSES and (seen == np.rint(seen)).all()):
             raise ValueError(

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from ...grid import Array
-from ...maps.sky import healpix
-from ..job import Job, kind_of, reading
+from ...maps import healpix_grid
+from ..job import Job, Refusal, kind_of, reading
+from ..marks import RINGING, Marks, Use, marks_in
 from ..masks import read_mask
 from .columns import COUNTS, MASK, WEIGHTS, Column, columns_of, named
 from .tables import Sky, open_skies
@@ -20,7 +21,6 @@ _FRAMES = {
     "equatorial": ("C", "Q", "EQ", "ICRS", "FK5", "J2000"),
     "ecliptic": ("E",),
 }
-_RINGING = 0.05  # of its top, by which a mask smoothed in harmonic space may fall below zero
 
 
 def _frame(sky: Sky) -> str | None:
@@ -29,7 +29,8 @@ def _frame(sky: Sky) -> str | None:
 
 
 def _check_frames(sky: Sky, mask: Sky, name: str, job: Job) -> None:
-    ours, theirs = _frame(sky), _frame(mask)
+    ours = _frame(sky)
+    theirs = _frame(mask)
     if ours and theirs and ours != theirs:
         raise ValueError(
             f"expected a mask in the map's {ours} frame, but {name} is {theirs}: rotate it with "
@@ -54,44 +55,45 @@ def _onto(sky: Sky, faces: Array, name: str, job: Job) -> Array:
         how = ", where a pixel is marked if half of it or more is" if nside > sky.nside else ""
         job.say(f"{name} is rescaled from nside {nside} to {sky.nside}{how}")
         faces = _share(faces, sky.nside) >= 0.5
-    return healpix.to_pixels(faces, sky.pixels)
+    return healpix_grid.to_pixels(faces, sky.pixels)
 
 
-def _levels(column: Column) -> tuple[Array, Array, str]:
-    """Where a mask is zero or blank, where it is set, and what kind of mask it is."""
+def _numbers(column: Column) -> Array:
+    """A mask's numbers, with 0 where it is blank."""
     gaps = column.real()
-    values = np.where(gaps.unknown, 0, gaps.values)
-    low, top = float(values.min()), float(values.max())
-    if low < -_RINGING * top:
-        raise ValueError(
-            f"expected a mask, but its column {column.label} runs from {low:.3g} to {top:.3g}: "
-            "name another with --mask-var"
-        )
-    noise = max(0, -low)
-    zero, full = values <= noise, values >= top - 2 * noise - 1e-6 * top
-    if (zero | full).all():
-        return zero, ~zero, "binary"
-    if abs(top - 1) <= noise + 1e-3:
-        return zero, full, "apodised"
-    return zero, ~zero, "weights"
+    return np.where(gaps.unknown, 0, gaps.values)
 
 
-def _pick(columns: list[Column], name: str, flag: str) -> Column:
+def _marks(column: Column, use: Use) -> Marks:
+    try:
+        return marks_in(_numbers(column), f"its column {column.label}", use, "survey")
+    except Refusal as error:
+        raise ValueError(f"{error}: name another with --mask-var") from error
+
+
+def _rank(column: Column) -> int:
+    """How unlike a mask a column is: 0 for a mask, 1 for weights, 2 for data, 3 if constant."""
+    values = _numbers(column)
+    role = column.role()
+    if values.min() == values.max():
+        return 3
+    if role in (COUNTS, WEIGHTS):
+        return 1
+    fraction = values.min() >= -RINGING and abs(values.max() - 1) <= RINGING
+    return 0 if role == MASK or fraction else 2
+
+
+def _pick(columns: list[Column], name: str, way_out: str) -> Column:
     """The one column that looks most like a mask. Several different ones are refused."""
-    ranked = []
-    for column in columns if len(columns) > 1 else ():
-        gaps, role = column.real(), column.role()
-        values = np.where(gaps.unknown, 0, gaps.values)
-        if values.min() < values.max():
-            fraction = values.min() >= -_RINGING and abs(values.max() - 1) <= _RINGING
-            counted = role in (COUNTS, WEIGHTS)
-            rank = 0 if role == MASK or (fraction and not counted) else 1 if counted else 2
-            ranked.append((rank, column, values > 0))
-    best = [entry for entry in ranked if entry[0] == min(rank for rank, _, _ in ranked)]
-    if any(not np.array_equal(best[0][2], kept) for _, _, kept in best):
-        labels = ", ".join(column.label for _, column, _ in best)
-        raise ValueError(f"{name} has several masks ({labels}): {flag}")
-    return best[0][1] if best else columns[0]
+    if len(columns) == 1:
+        return columns[0]
+    ranks = [_rank(column) for column in columns]
+    best = [column for column, rank in zip(columns, ranks, strict=True) if rank == min(ranks)]
+    kept = _numbers(best[0]) > 0
+    if min(ranks) < 3 and any(not np.array_equal(kept, _numbers(c) > 0) for c in best[1:]):
+        labels = ", ".join(column.label for column in best)
+        raise ValueError(f"{name} has several masks ({labels}): {way_out}")
+    return best[0]
 
 
 def _from_numpy(sky: Sky, job: Job) -> Array:
@@ -109,8 +111,17 @@ def _from_numpy(sky: Sky, job: Job) -> Array:
             f"expected a HEALPix mask of {sky.pixels.size:,} pixels, but {job.mask.name} has "
             f"the shape {shape}"
         )
-    faces = read_mask(job, shape)[healpix.face_pixels(nside, sky.nest)]
+    faces = read_mask(job, shape)[healpix_grid.face_pixels(nside, sky.nest)]
     return _onto(sky, faces, job.mask.name, job)
+
+
+def _meaning(kind: str, inverted: bool) -> str:
+    if kind == "binary":
+        one, zero = ("missing", "keep") if inverted else ("keep", "missing")
+        return f"1 means {one} and 0 means {zero} (--invert-mask swaps them)"
+    if kind == "soft":
+        return f"{int(inverted)} means missing, and the soft edge is kept (see --grow)"
+    return "all but 0 means missing" if inverted else "only 0 means missing"
 
 
 def missing_in(sky: Sky, job: Job) -> Array:
@@ -121,30 +132,26 @@ def missing_in(sky: Sky, job: Job) -> Array:
         return _from_numpy(sky, job)
     with open_skies(job.mask) as (skies, _):
         columns = columns_of(skies)
-        columns = columns if job.mask_variable is None else named(columns, job.mask_variable)
+        if job.mask_variable is not None:
+            columns = named(columns, job.mask_variable)
         column = _pick(columns, name, "choose one with --mask-var")
         _check_frames(sky, column.sky, name, job)
-        zero, marked, kind = _levels(column)
-    if kind == "binary":
-        one, other = ("missing", "keep") if job.invert_mask else ("keep", "missing")
-        meaning = f"1 means {one} and 0 means {other} (--invert-mask swaps them)"
-    elif kind == "apodised":
-        meaning = f"{int(job.invert_mask)} means missing, and the soft edge is kept (see --grow)"
-    else:
-        meaning = f"{'all but' if job.invert_mask else 'only'} 0 means missing"
-    job.say(f"mask: in column {column.label}, {meaning}")
-    return _onto(sky, (marked if job.invert_mask else zero)[column.sky.pixels], name, job)
+        marked, kind = _marks(column, Use.MISSING if job.invert_mask else Use.KEEP)
+    job.say(f"mask: in column {column.label}, {_meaning(kind, job.invert_mask)}")
+    missing = marked if job.invert_mask else ~marked
+    return _onto(sky, missing[column.sky.pixels], name, job)
 
 
 def allowed_in(sky: Sky, columns: list[Column], job: Job) -> Array:
     """``--within`` on the pixels of ``sky``: a column of its own file, or another file."""
     assert job.within is not None
-    path, way_out = Path(job.within), "for --within, save the one that is meant in a file"
+    path = Path(job.within)
+    way_out = "for --within, save the one that is meant in a file"
 
     def allowed(column: Column, name: str) -> Array:
         _check_frames(sky, column.sky, name, job)
-        job.say(f"within: gaps are filled only where column {column.label} of {name} is above 0")
-        return _onto(sky, ~_levels(column)[0][column.sky.pixels], name, job)
+        job.say(f"within: the domain is where {column.label} of {name} is above 0")
+        return _onto(sky, _marks(column, Use.WITHIN).cells[column.sky.pixels], name, job)
 
     if own := [column for column in columns if column.answers_to(job.within)]:
         own = [column for column in own if column.sky is sky] or own

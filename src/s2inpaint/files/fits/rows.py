@@ -1,4 +1,4 @@
-"""Partial skies, whose tables need new rows for the pixels that are filled."""
+"""Growing a table: new rows for the filled pixels of a partial sky, and new columns."""
 
 from __future__ import annotations
 
@@ -9,9 +9,11 @@ import numpy as np
 
 from ..._extras import require
 from ...grid import Array
-from ...maps.sky import healpix
+from ...maps import healpix_grid
 from ..job import Refusal
 from .tables import Sky
+
+_BLOCK = 2880  # bytes: every part of a FITS file is a whole number of these
 
 
 def storable(sky: Sky, wanted: Array) -> Array:
@@ -23,47 +25,88 @@ def storable(sky: Sky, wanted: Array) -> Array:
     return wanted & np.isin(np.arange(wanted.size), sky.rows, kind="table")
 
 
+def _replace(sky: Sky, header: Any, data: bytes) -> None:
+    """Give a sky another table, by way of bytes, since astropy would scale the values."""
+    fits = require("astropy.io.fits", "sky")
+    head = (fits.PrimaryHDU().header.tostring() + header.tostring()).encode("ascii")
+    sky.table = fits.open(io.BytesIO(head + data + bytes(-len(data) % _BLOCK)))[1]
+    sky.hdus[sky.place] = sky.table
+
+
+def _lengthened(sky: Sky, name: str, new: Array, header: Any) -> Array:
+    """A column's stored values and one for each ``new`` pixel. ``header`` is made to match."""
+    assert sky.rows is not None
+    values = sky.stored(name)
+    if name in sky.others:
+        return np.concatenate([values, np.zeros((len(new), *values.shape[1:]), values.dtype)])
+    form = sky.table.columns[name].format.format  # without its repeat count: one pixel to a row
+    header.remove(sky.key("TDIM", name), ignore_missing=True)
+    if name != sky.index:
+        header[sky.key("TFORM", name)] = form
+        return np.append(values, np.full(len(new), _blank(sky, name, header), values.dtype))
+    header[sky.key("TFORM", name)] = "K" if form == "K" else "J"
+    for key in ("TZERO", "TSCAL"):
+        header.remove(sky.key(key, name), ignore_missing=True)
+    return np.append(sky.rows, new).astype("i8" if form == "K" else "i4")
+
+
 def add_rows(sky: Sky, wanted: Array) -> None:
     """Make room in a partial-sky table for the pixels about to be filled."""
     if sky.rows is None or not (new := np.setdiff1d(np.flatnonzero(wanted), sky.rows)).size:
         return
-    header, rows, columns = sky.table.header.copy(), np.append(sky.rows, new), {}
+    header = sky.table.header.copy()
+    rows = np.append(sky.rows, new)
     order = np.argsort(rows, kind="stable")
-    for column in sky.table.columns:
-        name, values = column.name, sky.stored(column.name)
-        form, blank = column.format.format, 0
-        if name == sky.index:
-            form = "K" if form == "K" else "J"
-            values = sky.rows.astype(">i8" if form == "K" else ">i4")
-            for key in ("TZERO", "TSCAL"):
-                header.remove(sky.key(key, name), ignore_missing=True)
-        elif name in sky.names:
-            values, blank = values.ravel(), _blank(sky, name, header)
-        if name not in sky.others:
-            header[sky.key("TFORM", name)] = form
-            header.remove(sky.key("TDIM", name), ignore_missing=True)
-        added = np.zeros((len(new), *values.shape[1:]), values.dtype)
-        if name not in sky.others:
-            added[:] = new if name == sky.index else blank
-        columns[name] = np.concatenate([values, added])[order]
+    columns = {name: _lengthened(sky, name, new, header)[order] for name in sky.table.columns.names}
     kinds = [(name, v.dtype.newbyteorder(">"), v.shape[1:]) for name, v in columns.items()]
     data = np.rec.fromarrays(list(columns.values()), dtype=np.dtype(kinds))
-    header["NAXIS1"], header["NAXIS2"] = data.itemsize, len(data)
+    header.update(NAXIS1=data.itemsize, NAXIS2=len(data))
     counts = {"OBS_NPIX": len(rows), "FIRSTPIX": rows.min(), "LASTPIX": rows.max()}
     header.update({key: int(count) for key, count in counts.items() if key in header})
-    # By way of bytes, since astropy would take the values for real ones and scale them.
+    _replace(sky, header, data.tobytes())
+    sky.rows = rows[order]
+
+
+def _as_written(sky: Sky) -> tuple[Any, Array, bytes]:
+    """A table's header, the bytes of each row, and the heap that follows them."""
     fits = require("astropy.io.fits", "sky")
-    head = (fits.PrimaryHDU().header.tostring() + header.tostring()).encode("ascii")
-    file = io.BytesIO(head + data.tobytes() + bytes(-data.nbytes % 2880))
-    sky.table, sky.rows = fits.open(file)[1], rows[order]
-    sky.hdus[sky.place] = sky.table
+    file = io.BytesIO()
+    fits.HDUList([fits.PrimaryHDU(), sky.table]).writeto(file, output_verify="ignore")
+    file.seek(_BLOCK)
+    header = fits.Header.fromfile(file)
+    rows = np.frombuffer(file.read(header["NAXIS1"] * header["NAXIS2"]), np.uint8)
+    return header, rows.reshape(header["NAXIS2"], -1), file.read(header["PCOUNT"])
+
+
+def add_columns(sky: Sky, columns: list[tuple[str, str, Array]]) -> None:
+    """Append columns, each given as its name, its unit and a whole map of floats.
+
+    They come last, so that programs which take columns by number read what they did before.
+    """
+    header, rows, heap = _as_written(sky)
+    parts = [rows]
+    for name, unit, whole in columns:
+        values = np.where(np.isnan(whole), healpix_grid.UNSEEN, whole)
+        values = sky.by_row(values).astype(f">f{whole.itemsize}").reshape(len(rows), -1)
+        parts.append(values.view(np.uint8))
+        header["TFIELDS"] += 1
+        k = header["TFIELDS"]
+        header[f"TTYPE{k}"] = name
+        header[f"TFORM{k}"] = f"{values.shape[1]}{'E' if whole.itemsize == 4 else 'D'}"
+        if unit:
+            header[f"TUNIT{k}"] = unit
+    table = np.hstack(parts)
+    header["NAXIS1"] = table.shape[1]
+    if "THEAP" in header:
+        header["THEAP"] += table.size - rows.size
+    _replace(sky, header, table.tobytes() + heap)
 
 
 def _blank(sky: Sky, name: str, header: Any) -> Any:
     """What a new row holds until it is filled. Whole numbers may need a TNULL for it."""
     values = sky.stored(name)
     if values.dtype.kind == "f":
-        return healpix.UNSEEN if sky.scale(name) == (1, 0) else np.nan
+        return healpix_grid.UNSEEN if sky.scale(name) == (1, 0) else np.nan
     if sky.is_logical(name):
         return 0
     info = np.iinfo(values.dtype)
@@ -73,5 +116,6 @@ def _blank(sky: Sky, name: str, header: Any) -> Any:
     unused = np.setdiff1d(info.min + np.arange(min(values.size, info.max - info.min) + 1), values)
     if not unused.size:
         raise Refusal(f"{name} uses every value, so new rows cannot be marked: set its TNULL")
-    header[sky.key("TNULL", name)] = blank = int(unused[-1 if info.min == 0 else 0])
+    blank = int(unused[-1 if info.min == 0 else 0])
+    header[sky.key("TNULL", name)] = blank
     return blank

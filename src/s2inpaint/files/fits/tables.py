@@ -18,8 +18,9 @@ import numpy as np
 from ..._extras import require
 from ...filling.gaps import Gaps, find_gaps
 from ...grid import Array
+from ...maps import healpix_grid
 from ...maps.markers import avoid_markers, is_marker
-from ...maps.sky import healpix
+from ...sampling import cast_like
 from ..job import MAX_PIXELS, Refusal, reading
 
 
@@ -35,9 +36,21 @@ class Sky:
     """
 
     def __init__(self, hdus: Any, path: Path, *, place: int | None = None) -> None:
-        self.hdus, name = hdus, path.name
+        name = path.name
+        self.hdus = hdus
         self.place = _places(hdus, path)[0] if place is None else place
         self.table = hdus[self.place]
+        self._check_kind(name)
+        self.nest = self.word("ORDERING") != "RING"
+        columns = [c for c in self.table.columns if c.format.format in "LBIJKED"]
+        if not columns or not self.table.header["NAXIS2"]:
+            raise Refusal(f"expected pixels in the HEALPix table of {name}, but it is empty")
+        width = columns[0].format.repeat
+        self.names = [c.name for c in columns if c.format.repeat == width]
+        self.others = [c.name for c in self.table.columns if c.name not in self.names]
+        self._place_pixels(name, self.table.header["NAXIS2"] * width)
+
+    def _check_kind(self, name: str) -> None:
         if self.table.header.get("XTENSION") != "BINTABLE":
             raise Refusal(
                 f"{name} keeps its HEALPix map in an image or a text table, which is not read: "
@@ -53,55 +66,54 @@ class Sky:
                 f"expected ORDERING to be RING or NESTED, got {self.word('ORDERING')!r}: "
                 "state it with astropy.io.fits.setval (healpy assumes RING)"
             )
-        self.nest = self.word("ORDERING") != "RING"
-        columns = [c for c in self.table.columns if c.format.format in "LBIJKED"]
-        if not columns or not self.table.header["NAXIS2"]:
-            raise Refusal(f"expected pixels in the HEALPix table of {name}, but it is empty")
-        width = columns[0].format.repeat
-        self.names = [c.name for c in columns if c.format.repeat == width]
-        self.others = [c.name for c in self.table.columns if c.name not in self.names]
-        self._place_pixels(name, self.table.header["NAXIS2"] * width)
 
     def _place_pixels(self, name: str, stored: int) -> None:
-        header, scheme = self.table.header, self.word("INDXSCHM")
+        """Find which pixel each of the ``stored`` values of a column belongs to."""
         npix = 12 * int(float(self.word("NSIDE"))) ** 2 if self.word("NSIDE") else stored
         if max(npix, stored) > MAX_PIXELS:
             raise Refusal(
                 f"nside {self.word('NSIDE')} is past the limit of {MAX_PIXELS:,} pixels, even "
                 "for a patch: lower it to 4096 or less first, as healpy.ud_grade does"
             )
-        self.explicit = scheme == "EXPLICIT" or (
-            scheme != "IMPLICIT"
-            and (
-                self.names[0].upper() == "PIXEL"
-                or (self.word("OBJECT") == "PARTIAL" and len(self.names) > 1)
-            )
-        )
+        self.explicit = self._lists_its_pixels()
         self.index = self.names.pop(0) if self.explicit else None
-        if not self.names or (stored != npix and header["NAXIS2"] == npix):
+        if not self.names or (stored != npix and self.table.header["NAXIS2"] == npix):
             raise Refusal(
                 f"{name} has no column with one value for each pixel. A spectral cube is not "
                 "read: pass it, shaped (channels, pixels), to s2inpaint.inpaint_healpix"
             )
-        self.rows, first = None, header.get("FIRSTPIX", 0)
-        if self.index is not None:
-            self.rows = self.real(self.index, self.stored(self.index).ravel()).astype(np.int64)
-            if np.unique(self.rows).size < stored:
-                raise Refusal(f"expected each pixel number once, but {name} repeats some")
-        elif stored != npix:
-            if header.get("LASTPIX") != first + stored - 1:
-                raise Refusal(f"expected {npix:,} pixels for its NSIDE, but {name} has {stored:,}")
-            self.rows = first + np.arange(stored)
+        self.rows = self._pixel_numbers(name, stored, npix)
         if self.rows is not None and ((self.rows < 0) | (self.rows >= npix)).any():
             raise Refusal(f"expected pixel numbers from 0 to {npix - 1}, but {name} has others")
         try:
-            self.nside = healpix.nside_of(npix, self.nest)
+            self.nside = healpix_grid.nside_of(npix, self.nest)
         except ValueError as error:
             raise Refusal(f"{name}: {error}") from error
 
+    def _lists_its_pixels(self) -> bool:
+        """Whether the first column holds pixel numbers."""
+        scheme = self.word("INDXSCHM")
+        if scheme in ("EXPLICIT", "IMPLICIT"):
+            return scheme == "EXPLICIT"
+        partial = self.word("OBJECT") == "PARTIAL" and len(self.names) > 1
+        return partial or self.names[0].upper() == "PIXEL"
+
+    def _pixel_numbers(self, name: str, stored: int, npix: int) -> Array | None:
+        if self.index is not None:
+            rows = self.real(self.index, self.stored(self.index).ravel()).astype(np.int64)
+            if np.unique(rows).size < stored:
+                raise Refusal(f"expected each pixel number once, but {name} repeats some")
+            return rows
+        if stored == npix:
+            return None
+        first = self.table.header.get("FIRSTPIX", 0)
+        if self.table.header.get("LASTPIX") != first + stored - 1:
+            raise Refusal(f"expected {npix:,} pixels for its NSIDE, but {name} has {stored:,}")
+        return first + np.arange(stored)
+
     @cached_property
     def pixels(self) -> Array:
-        return healpix.face_pixels(self.nside, self.nest)
+        return healpix_grid.face_pixels(self.nside, self.nest)
 
     def card(self, key: str) -> Any:
         return self.table.header.get(key, self.hdus[0].header.get(key))
@@ -124,6 +136,11 @@ class Sky:
         factor, offset = self.scale(name)
         return values if (factor, offset) == (1, 0) else values.astype(float) * factor + offset
 
+    def packed(self, name: str, values: Array) -> Array:
+        """The inverse of :meth:`real`, as nearly as the column's type allows."""
+        factor, offset = self.scale(name)
+        return cast_like((values - offset) / factor, self.stored(name).dtype.newbyteorder("="))
+
     def is_logical(self, name: str) -> bool:
         return self.table.columns[name].format.format == "L"
 
@@ -137,20 +154,15 @@ class Sky:
         TNULL is a stored value and BAD_DATA a real one, but writers mix them up. The other
         reading counts if the proper one matches nothing, and it lies beyond all the data.
         """
-        values, (factor, offset), found = self.stored(name), self.scale(name), []
-        cards = [(self.table.header.get(self.key("TNULL", name)), 1), (self.card("BAD_DATA"), -1)]
-        for card, order in [*cards, (healpix.UNSEEN, -1)]:
-            try:
-                number = card if type(card) is int else float(str(card).replace("D", "E"))
-            except ValueError:
-                continue
-            if (factor, offset) == (1, 0):
-                found.append(number)
-                continue
-            packed = (number - offset) / factor
-            if values.dtype.kind != "f" and np.isfinite(packed):
-                packed = round(packed) if abs(packed - round(packed)) < 1e-3 else np.nan
-            proper, other = (number, packed)[::order]
+        null = _number(self.table.header.get(self.key("TNULL", name)))
+        real = [_number(self.card("BAD_DATA")), healpix_grid.UNSEEN]
+        if self.scale(name) == (1, 0):
+            return [number for number in (null, *real) if number is not None]
+        readings = [] if null is None else [(null, self._stored_form(name, null))]
+        readings += [(self._stored_form(name, n), n) for n in real if n is not None]
+        values = self.stored(name)
+        found = []
+        for proper, other in readings:
             found.append(proper)
             if not is_marker(values, proper).any() and (hit := is_marker(values, other)).any():
                 rest = values[~hit & ~is_marker(values, found)]
@@ -158,23 +170,45 @@ class Sky:
                     found.append(other)
         return found
 
+    def _stored_form(self, name: str, number: float) -> float:
+        """A real value as a scaled column stores it, or NaN if the column cannot."""
+        factor, offset = self.scale(name)
+        packed = (number - offset) / factor
+        if self.stored(name).dtype.kind == "f" or not np.isfinite(packed):
+            return packed
+        return round(packed) if abs(packed - round(packed)) < 1e-3 else np.nan
+
     def read(self, name: str) -> Gaps:
         """A column's stored values as a whole map, with blank and absent pixels as the gaps."""
         stored = self.stored(name).ravel()
         stored = stored.astype(stored.dtype.newbyteorder("="))
-        blank = healpix.is_unseen(stored) | is_marker(stored, self.markers(name))
+        blank = healpix_grid.is_unseen(stored) | is_marker(stored, self.markers(name))
         if self.rows is None:
             return find_gaps(stored, None, None, blank)
-        values, absent = np.zeros(self.pixels.size, stored.dtype), np.ones(self.pixels.size, bool)
-        values[self.rows], absent[self.rows] = stored, blank
+        values = np.zeros(self.pixels.size, stored.dtype)
+        values[self.rows] = stored
+        absent = np.ones(self.pixels.size, bool)
+        absent[self.rows] = blank
         return find_gaps(values, None, None, absent)
 
+    def by_row(self, whole: Array) -> Array:
+        """A whole map's values in the order of the table, and only those that it has."""
+        return whole if self.rows is None else whole[self.rows]
+
     def store(self, name: str, values: Array, wanted: Array) -> None:
+        """Write the ``wanted`` pixels of a whole map of stored values."""
         avoid_markers(values, self.markers(name), wanted)
         column = self.stored(name)
-        if self.rows is not None:
-            values, wanted = values[self.rows], wanted[self.rows]
-        column[wanted.reshape(column.shape)] = values[wanted]
+        wanted = self.by_row(wanted)
+        column[wanted.reshape(column.shape)] = self.by_row(values)[wanted]
+
+
+def _number(card: Any) -> float | None:
+    """A card's number, which some writers store as text. Whole numbers stay exact."""
+    try:
+        return card if type(card) is int else float(str(card).replace("D", "E"))
+    except ValueError:
+        return None
 
 
 def _places(hdus: Any, path: Path) -> list[int]:
@@ -198,7 +232,8 @@ def open_skies(path: Path) -> Iterator[tuple[list[Sky], dict[int, str]]]:
     """A file's HEALPix tables, and why any others that call themselves so cannot be used."""
     fits = require("astropy.io.fits", "sky")
     as_stored = {"do_not_scale_image_data": True, "disable_image_compression": True}
-    skies, unusable = [], {}
+    skies = []
+    unusable = {}
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="astropy")
         with reading(path, "FITS"), warnings.catch_warnings():
