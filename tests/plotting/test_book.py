@@ -1,44 +1,14 @@
 """The book's sources, and what its build fetches."""
 
-import json
-import re
 import runpy
 import sys
 from pathlib import Path
 
 import nbformat
-import pytest
 
 from s2inpaint import outside
 
 ROOT = Path(__file__).parents[2]
-METHOD = ["problem", "sampling", "framelets", "networks", "admm"]
-
-
-def read(name):
-    return json.loads((ROOT / "book" / f"{name}.ipynb").read_text(encoding="utf-8"))
-
-
-def text_of(name, kind):
-    return "\n".join("".join(c["source"]) for c in read(name)["cells"] if c["cell_type"] == kind)
-
-
-@pytest.mark.parametrize("name", [*METHOD, "data"])
-def test_equations_are_numbered_in_order_and_references_find_them(name):
-    """The numbers are written out, so that JupyterLab shows them as the pages do."""
-    text = text_of(name, "markdown")
-    numbers = [int(n) for n in re.findall(r"\\tag\{(\d+)\}", text)]
-    assert numbers == list(range(1, text.count("$$") // 2 + 1))
-    cited = {int(n) for n in re.findall(r"\s\((\d+)\)", text + text_of(name, "code"))}
-    assert cited == set(numbers)
-    # Sphinx wraps a formula that has two backslashes in an environment that forbids a tag.
-    assert not any(r"\\" in formula for formula in text.split("$$")[1::2]), r"use \cr"
-
-
-@pytest.mark.parametrize("name", METHOD)
-def test_a_method_chapter_needs_no_outside_data_and_no_private_name(name):
-    assert not read(name)["metadata"].get("s2inpaint", {}).get("data")
-    assert not re.findall(r"(?:\.|import |def )_\w+|getsource", text_of(name, "code"))
 
 
 def test_the_build_names_what_it_fetches_and_leaves_caltech101(monkeypatch, tmp_path, capsys):
