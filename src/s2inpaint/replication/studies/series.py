@@ -84,10 +84,7 @@ def dineof(cloudy: Any, hidden: Array, settings: dict[str, Any] = DINEOF) -> Arr
 
     It takes logarithms and drops values of 0 or less, so it is given exponentials.
     """
-    try:
-        from pydineof import run_2D
-    except ImportError as error:
-        raise ImportError("this row needs pydineof, from the extra s2inpaint[dev]") from error
+    run_2D = require("pydineof", "reproduce").run_2D
     values, steps = cloudy.values.astype(float), len(cloudy)
     centre, unit = np.nanmean(values), 10 * np.nanstd(values)
     given = require("xarray", "climate").DataArray(
