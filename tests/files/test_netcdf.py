@@ -395,6 +395,96 @@ def test_other_grids_are_filled_on_their_own_indices(grid):
     np.testing.assert_array_equal(s2.inpaint_latlon(field, method="biharmonic"), stored("b.nc"))
 
 
+@pytest.mark.parametrize(("repeated", "transposed"), [(0, False), (1, False), (2, True)])
+def test_a_curvilinear_grid_that_goes_round_joins_at_its_seam(repeated, transposed):
+    columns = np.arange(24 + repeated) % 24
+    lon, lat = np.meshgrid(LON, LAT)
+    lost = (np.abs(lat) < 40) & (lon < 30)
+    values = np.where(lost, np.nan, FIELD)
+
+    def filled(turn):
+        def laid(plane):
+            plane = np.roll(plane, turn, axis=1)[:, columns]
+            return ("y", "x"), plane.T if transposed else plane
+
+        field = xr.Dataset({"t": laid(values)}, {"nav_lat": laid(lat), "nav_lon": laid(lon)}).t
+        result = s2.inpaint_latlon(field, method="haarnet").values
+        result = result.T if transposed else result
+        np.testing.assert_array_equal(result[:, 24:], result[:, :repeated])
+        return np.roll(result[:, :24], -turn, axis=1)
+
+    np.testing.assert_allclose(filled(-1), filled(7), atol=0.05)
+
+
+@pytest.mark.parametrize("home", ["/navigation", "/swath/geo", "/"])
+def test_places_in_another_group_or_beside_unwritten_axes(home):
+    lon, lat = np.meshgrid(LON, LAT)
+    with netCDF4.Dataset("a.nc", "w") as file:
+        dims = [file.createDimension(n, len(v)).name for n, v in COORDS.items()]
+        if home == "/":
+            for name in dims:
+                file.createVariable(name, "f4", (name,))
+        file.createVariable("swath/data/t", "f4", dims)[:] = holed(np.nan)
+        for name, values in (("latitude", lat), ("longitude", lon)):
+            file.createVariable(f"{home}/{name}".lstrip("/"), "f4", dims)[:] = values
+    fill(std=True)
+    np.testing.assert_array_equal(changed("swath/data/t"), GAPS)
+    np.testing.assert_array_equal(stored("b.nc", "swath/data/t_std") > 0, GAPS)
+    assert np.abs(stored("b.nc", "swath/data/t") - FIELD).max() < 1
+
+
+@pytest.mark.parametrize("dims", [("time", "lat", "lon"), ("lat", "lon", "time")])
+def test_an_endless_series_is_refused_unread(dims):
+    with netCDF4.Dataset("a.nc", "w") as file:
+        for name, values in COORDS.items():
+            file.createDimension(name, len(values))
+            file.createVariable(name, "f4", (name,))[:] = values
+        file.createDimension("time", 50_000_000)
+        file.createVariable("t", "f4", dims, zlib=True)
+    with pytest.raises(ValueError, match="50,000,000 steps, which is past the limit of 1,000,000"):
+        fill()
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
+@pytest.mark.parametrize("along", [None, "time"])
+def test_std_is_an_ancillary_variable_in_real_units(kind, along):
+    sea = LON < 300
+    values = np.stack([holed(-32767, "i2", 0.01, 10)] * 3)
+    values[1] = np.rint((FIELD - 10) / 0.01)
+    attrs = PACKED | {"units": "K", "standard_name": "air_temperature", "ancillary_variables": "q"}
+    save(kind=kind, t=(values, attrs), sea=((sea | NONE).astype("i1"), {}))
+    assert "added t_std" in fill(std=True, within="sea", along=along)
+    out = xr.load_dataset("b.nc")
+    assert out.t.ancillary_variables == "q t_std"
+    assert (out.t_std.units, out.t_std.standard_name) == ("K", "air_temperature standard_error")
+    np.testing.assert_array_equal(out.t_std > 0, changed())
+    np.testing.assert_array_equal(out.t_std.isnull(), (values == -32767) & ~sea)
+    given = xr.load_dataset("a.nc")
+    more = {"method": "biharmonic", "within": given.sea, "along": along, "return_std": True}
+    _, std = s2.inpaint_latlon(xr.load_dataset("a.nc", decode_cf=False).t, **more)
+    np.testing.assert_array_equal(std, out.t_std)
+    _, std = s2.inpaint_latlon(given.t, **more)
+    assert float(std.mean()) == pytest.approx(float(out.t_std.mean()), rel=0.2)
+    Path("b.nc").replace("a.nc")
+    with pytest.raises(ValueError, match="would replace t_std"):
+        fill(std=True)
+
+
+def test_the_command_pairs_components_and_says_so(run):
+    parts = {"u": -10 * np.sin(_A) * np.cos(_O), "v": 10 * np.sin(_O) + 0 * _A}
+    names = {"u": "eastward_wind", "v": "northward_wind"}
+    packed = {k: np.where(_A > 1.4, -32767, np.rint((v - 10) / 0.01)) for k, v in parts.items()}
+    for standard, more in ((names, {}), ({}, {"vectors": (("u", "v"),), "variable": "u"})):
+        attrs = {k: PACKED | {"standard_name": standard.get(k, "")} for k in parts}
+        save(**{k: (packed[k].astype("i2"), attrs[k]) for k in parts})
+        assert "paired u and v" in fill(**more)
+        out = xr.load_dataset("b.nc")
+        assert max(np.abs(out[k] - parts[k]).max() for k in parts) < 1
+        assert not changed("u")[:-1].any()
+    flags = ["--vector", "u", "v", "--method", "biharmonic", "--check"]
+    assert "check of v" in run("fill", "a.nc", "-o", "c.nc", *flags).out
+
+
 def test_healpix_in_netcdf(run):
     crs = {"grid_mapping_name": "healpix", "healpix_nside": 4, "healpix_order": "nest"}
     sky = holed(np.nan).ravel()[:192]

@@ -256,3 +256,16 @@ def test_healpix_follows_its_grid_mapping(rng, order):
     )
     with pytest.raises(ValueError, match="multi-order"):
         fill(sky.assign_coords(crs=((), 0, crs | {"indexing_scheme": "nuniq"})))
+
+
+def test_errors_come_in_the_shape_and_units_of_the_data(truth, field):
+    degrees = (field * 40 % 360).assign_attrs(units="degree", standard_name="wind_from_direction")
+    filled, std = s2.inpaint_latlon(
+        xr.Dataset({"sst": field, "mwd": degrees}), method="biharmonic", return_std=True
+    )
+    xr.testing.assert_identical(filled.sst, s2.inpaint_latlon(field, method="biharmonic"))
+    wrong = {"sst": filled.sst - truth, "mwd": (filled.mwd - truth * 40 + 180) % 360 - 180}
+    for name, error in wrong.items():
+        np.testing.assert_array_equal(std[name] > 0, field.isnull())
+        assert 0.3 < np.sqrt((error**2).sum() / (std[name] ** 2).sum()) < 3
+    assert std.mwd.units == "degree"

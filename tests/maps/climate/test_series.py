@@ -68,6 +68,36 @@ def test_a_missing_step_comes_from_its_neighbours(truth):
     np.testing.assert_allclose(filled[2], (2 * truth.values[1] + truth.values[4]) / 3, rtol=1e-6)
 
 
+DAYS = np.array([61, 2, 0, 3, 62, 1, 60])
+CDO = {"units": "day as %Y%m%d.%f"}
+TIMES = {
+    "numbers": DAYS,
+    "dates": np.datetime64("2020-01-01", "ns") + DAYS.astype("m8[D]"),
+    "calendar": np.array(xr.date_range("2020", periods=63, calendar="360_day"))[DAYS],
+    "CDO": ("time", 20200000.0 + np.array([302, 103, 101, 104, 303, 102, 301]), CDO),
+}
+
+
+@pytest.mark.parametrize("times", TIMES.values(), ids=TIMES)
+def test_a_missing_step_is_weighted_by_real_times(truth, times):
+    warming = (truth[0].drop_vars("time") + xr.DataArray(0.1 * DAYS, dims="time")).T
+    warming = warming.assign_coords(time=times)
+    filled = fill(warming.where(xr.DataArray(DAYS != 3, dims="time")))
+    xr.testing.assert_allclose(filled, warming, atol=1e-4)
+
+
+def test_the_order_of_storage_does_not_matter(cloudy, monkeypatch, tmp_path, rng):
+    monkeypatch.setattr(series, "SETTINGS", replace(series.SETTINGS, window=6))
+    order = rng.permutation(8)
+    expected = fill(cloudy[:8])[order]
+    xr.testing.assert_identical(fill(cloudy[order].chunk(time=3)).compute(), expected)
+    dates = ("time", order, {"units": "days since 2020-01-01"})
+    cloudy[order].drop_vars("time").to_dataset().assign(date=dates).to_netcdf(tmp_path / "a.nc")
+    job = Job(tmp_path / "a.nc", tmp_path / "b.nc", options=Options("biharmonic"), say=len)
+    fill_file(replace(job, along="time"))
+    np.testing.assert_array_equal(xr.load_dataset(job.target).sst, expected)
+
+
 def test_cells_that_no_step_has_and_constant_series(truth, cloudy):
     sea = truth.lon > truth.lon[4]
     assert fill(cloudy[:6].where(sea)).notnull().all()

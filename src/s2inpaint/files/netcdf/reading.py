@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import posixpath
 import warnings
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
@@ -12,9 +14,14 @@ from typing import Any
 from ..._extras import require
 from ...grid import Array
 from ...maps.climate.fields import candidates, with_coordinates
-from ..job import reading
+from ...maps.climate.grids import is_place
+from ..job import Refusal, reading
 
 Step = Mapping[Hashable, int]  # a position along each dimension but the horizontal ones
+Variables = dict[Hashable, Any]
+
+#: Maps in one variable, counting every time and level. A century has 876,600 hours.
+MAX_STEPS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -37,17 +44,70 @@ class Stored:
             return self.array.variable.isel(step).load().transpose(*dims).values
 
 
-def _variables(path: Path, group: Any, inherited: dict[Hashable, Any]) -> Iterator[Stored]:
+def check_steps(steps: int, name: str) -> None:
+    if steps > MAX_STEPS:
+        raise Refusal(
+            f"{name} has {steps:,} steps, which is past the limit of {MAX_STEPS:,}: split the file"
+        )
+
+
+def _groups(group: Any) -> Iterator[Any]:
+    yield group
+    for child in group.groups.values():
+        yield from _groups(child)
+
+
+def _own_variables(path: Path, group: Any) -> Variables:
+    """One group's variables as xarray Variables. Only its axes are read."""
     xarray = require("xarray", "climate")
+    for variable in group.variables.values():  # before an endless axis is read
+        check_steps(math.prod(variable.shape[:-2]), variable.name)
     with reading(path, "NetCDF"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of variables that are no maps, such as square matrices
         store = xarray.backends.NetCDF4DataStore(group)
-        own = dict(xarray.open_dataset(store, decode_cf=False, cache=False).variables)
-    for name, role in candidates(own).items():
-        array = with_coordinates(inherited | own, name)
-        yield Stored(path, f"{group.path}/{name}".lstrip("/"), array, role)
-    for child in group.groups.values():
-        yield from _variables(path, child, inherited | own)
+        return dict(xarray.open_dataset(store, decode_cf=False, cache=False).variables)
+
+
+def _in_sight(groups: dict[str, Variables], home: str, name: Hashable) -> Variables:
+    """The variables that may place one in the group ``home``.
+
+    They are those of its own group and the groups above it. Unless latitudes or longitudes are
+    among them, those of the group that its ``coordinates`` point to come too, or else of the
+    nearest group that has some on its dimensions.
+    """
+    variable = groups[home][name]
+
+    def places(variables: Variables) -> Variables:
+        return {
+            key: v
+            for key, v in variables.items()
+            if v.ndim and is_place(key, v) and v.sizes.items() <= variable.sizes.items()
+        }
+
+    def nearness(group: str) -> tuple[bool, int]:
+        pointers = str(variable.attrs.get("coordinates", "")).split()
+        pointed = [posixpath.dirname(posixpath.normpath(posixpath.join(home, p))) for p in pointers]
+        return group in pointed, len(posixpath.commonpath([home, group]))
+
+    above = [group for group in groups if posixpath.commonpath([home, group]) == group]
+    visible = {key: v for group in above for key, v in groups[group].items()}
+    if any(v.ndim > 1 for v in places(visible).values()):
+        return visible
+    others = [group for group in groups if group not in above and places(groups[group])]
+    if not others:
+        return visible
+    nearest = max(others, key=nearness)
+    if len(places(visible)) > 1 and not nearness(nearest)[0]:
+        return visible
+    return places(groups[nearest]) | visible
+
+
+def _variables(path: Path, dataset: Any) -> Iterator[Stored]:
+    groups = {group.path: _own_variables(path, group) for group in _groups(dataset)}
+    for home, own in groups.items():
+        for name, role in candidates(own).items():
+            array = with_coordinates(_in_sight(groups, home, name), name)
+            yield Stored(path, f"{home}/{name}".lstrip("/"), array, role)
 
 
 @contextmanager
@@ -60,7 +120,7 @@ def opened(path: Path) -> Iterator[dict[str, Stored]]:
         if dataset.data_model.startswith("NETCDF3"):
             with reading(path, "NetCDF"):
                 _check_length(dataset, path)
-        yield {stored.name: stored for stored in _variables(path, dataset, {})}
+        yield {stored.name: stored for stored in _variables(path, dataset)}
 
 
 def _check_length(dataset: Any, path: Path) -> None:

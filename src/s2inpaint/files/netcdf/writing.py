@@ -14,6 +14,7 @@ from ...grid import Array
 from .reading import Step
 
 _ASIDE = "_FillAside"
+_PLACING = ("coordinates", "grid_mapping")
 
 
 @contextmanager
@@ -56,6 +57,25 @@ def write_step(target: Any, step: Step, plane: Array, dims: tuple[Hashable, ...]
         if target[index].astype(native).tobytes() == plane.tobytes():
             return
     raise ValueError(f"this version of netCDF4 garbles {target.name} on writing: upgrade it")
+
+
+def add_error_variable(target: Any, attrs: dict[str, str]) -> Any:
+    """Make ``NAME_std`` beside a netCDF4 variable, and list it as its ancillary variable."""
+    group = target.group()
+    name = f"{target.name}_std"
+    if name in group.variables or name in group.groups:
+        raise ValueError(f"--std would replace {name}, which the file has already: rename that")
+    kind = np.dtype("f8" if target.dtype.str[1:] == "f8" else "f4")
+    storage = {}
+    if isinstance(chunks := target.chunking(), list):
+        storage = {"zlib": True, "chunksizes": chunks}
+    error = group.createVariable(name, kind, target.get_dims(), fill_value=np.nan, **storage)
+    error.set_auto_maskandscale(False)
+    own = {key: target.getncattr(key) for key in _PLACING if key in target.ncattrs()}
+    error.setncatts(attrs | own)
+    others = str(getattr(target, "ancillary_variables", "")).split()
+    target.setncattr("ancillary_variables", " ".join(dict.fromkeys([*others, name])))
+    return error
 
 
 def add_history(dataset: Any, line: str) -> None:

@@ -12,6 +12,7 @@ from ...filling.gaps import Gaps
 from ...grid import Array
 from ...options import Options
 from ..layout import Layout, fill_map
+from .seams import merge_twin
 
 _SIGNS = {
     "latitude": (r"degrees?[_ ]?n(orth)?", r"(nav_|x|g\d_)?lat(itude)?s?(_?\d+)?"),
@@ -92,10 +93,7 @@ class Axes:
         """A field ``(lat, lon)`` in the standard order, with a channel axis."""
         out = gaps[np.ix_(self.rows, self.cols)]
         for col in self.repeats:
-            twin, place = gaps[self.rows, col], self.place[col]
-            take = out.unknown[:, place] & ~twin.unknown
-            out.values[take, place], out.unknown[take, place] = twin.values[take], False
-            out.wanted[:, place] = (out.wanted[:, place] | twin.wanted) & out.unknown[:, place]
+            merge_twin(out[:, self.place[col]], gaps[self.rows, col])
         return out[..., None]
 
     def restore(self, plane: Array) -> Array:

@@ -1,30 +1,29 @@
-"""One gridded variable, from its stored values to its filled ones, for Python and for files."""
+"""One gridded variable: what its metadata says, and where its gaps are."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from ..._extras import require
 from ...filling.gaps import Gaps, find_gaps
-from ...filling.halos import Rule, pad
-from ...filling.holes import around
 from ...grid import Array
-from ...options import Options
-from ...sampling import cast_like
-from ..sky import healpix
+from .. import healpix_grid
+from ..markers import stray_markers, stray_warning
+from ..regions import grow as grow_region
 from . import roles
 from .coding import Coding
-from .grids import Pixels, grid_of, is_place
-from .series import Series, windows
-
-Filler = Callable[[int], Array]
+from .flags import Flag, flags_of
+from .grids import Pixels, grid_of, is_place, is_unwritten
+from .series import windows
+from .times import is_dated, times_along
 
 _POINTERS = ("coordinates", "grid_mapping", "bounds", "climatology")
+_UNLISTED = 16  # different values that no flag lists, beyond which they are hardly classes
 
 
 def with_coordinates(variables: Mapping[Hashable, Any], name: Hashable) -> Any:
@@ -32,19 +31,22 @@ def with_coordinates(variables: Mapping[Hashable, Any], name: Hashable) -> Any:
     variable = variables[name]
     own = roles.mentioned([variable], "coordinates", "grid_mapping")
     mapped = "grid_mapping" in variable.encoding | variable.attrs
-    coords = {
-        other: v
-        for other, v in sorted(variables.items(), key=lambda item: item[0] not in own)
-        if other != name
-        and all(variable.sizes.get(d) == size for d, size in v.sizes.items())
-        and (
+
+    def places_it(other: Hashable, v: Any) -> bool:
+        if other == name or any(variable.sizes.get(d) != size for d, size in v.sizes.items()):
+            return False
+        if v.dims == (other,) or (v.ndim == 1 and is_place(other, v)):
+            return is_dated(v) or not is_unwritten(v)
+        return (
             other in own
-            or v.dims == (other,)
-            or (v.ndim and is_place(other, v))
+            or (v.ndim > 1 and is_place(other, v))
+            or (v.ndim == 1 and is_dated(v))
             or v.attrs.get("standard_name") == "healpix_index"
             or (not mapped and v.attrs.get("grid_mapping_name") == "healpix")
         )
-    }
+
+    own_first = sorted(variables.items(), key=lambda item: item[0] not in own)
+    coords = {other: v for other, v in own_first if places_it(other, v)}
     return require("xarray", "climate").Dataset({name: variable}, coords)[name]
 
 
@@ -62,132 +64,140 @@ def candidates(variables: Mapping[Hashable, Any]) -> dict[Hashable, str | None]:
     }
 
 
-def _nearest(gaps: Gaps, rule: Rule) -> Array:
-    """Each wanted cell takes the value of the nearest observed one."""
-    values, unknown = gaps.values.copy(), gaps.unknown.copy()
-    reach = max(1, min(64, *values.shape[1:]))
-    while (unknown & gaps.wanted).any():  # a face with nothing in reach waits for its neighbours
-        wide, empty = pad(values, reach, rule), pad(unknown, reach, rule)
-        for face in np.flatnonzero(~empty.all(axis=(1, 2))):
-            nearest = ndimage.distance_transform_edt(empty[face], None, False, True)
-            values[face] = wide[face][tuple(nearest[:, reach:-reach, reach:-reach])]
-            unknown[face] = False
-    return values
+@dataclass(frozen=True)
+class Window:
+    """Steps of a series that are read together.
+
+    Attributes:
+        steps: Their positions in the data, in the order of their times.
+        times: Those times.
+        run: Which of them are filled in this window. The others only help.
+    """
+
+    steps: Array
+    times: Array
+    run: range
 
 
 class Field:
     """What a DataArray's metadata says: its grid, its coding, and what may be averaged.
 
     It holds none of the values, so it can be sent to Dask's workers.
+
+    Attributes:
+        others: The sizes of its dimensions that are not horizontal.
+        classes: Whether its values are codes alone.
+        codes: The flags that stand among its measurements, such as one for land.
+        period: A full turn in its units, if it is a direction.
+        realm: Whether its names say that it belongs on land or in water.
     """
 
     def __init__(self, array: Any, name: str, warn: Callable[[str], None]) -> None:
         if array.dtype.kind not in "biuf":
             raise ValueError(f"expected a field of real numbers, got dtype {array.dtype}")
-        self.name, self.grid, self.coding = name, grid_of(array), Coding(array, name, warn)
+        self.name = name
+        self.warn = warn
+        self.attrs = dict(array.attrs)
+        self.grid = grid_of(array)
+        self.coding = Coding(array, name, warn)
         self.others = {d: size for d, size in array.sizes.items() if d not in self.grid.dims}
         self.classes = roles.holds_classes(array.name, array)
+        self.codes = flags_of(array.attrs) if roles.has_codes(array.name, array) else []
         self.period = roles.period_of(array.name, array)
+        self.realm = roles.realm_of(array.name, array)
 
-    def windows(self, along: Hashable) -> list[tuple[range, range]]:
+    def windows(self, array: Any, along: Hashable) -> list[Window]:
+        """Windows that cover the steps of the field's DataArray along one dimension."""
         if along not in self.others:
             names = ", ".join(map(str, self.others)) or "it has none"
             raise ValueError(
                 f"expected a dimension of {self.name} to fill along ({names}), got {along!r}"
             )
-        cells = 12 * self.grid.nside**2 if isinstance(self.grid, Pixels) else 0
-        return windows(self.others[along], cells or math.prod(self.grid.shape))
+        times = times_along(array, along)
+        if times is None:
+            self.warn(f"some steps have no {along}, so all are taken as evenly spaced and in order")
+            times = np.arange(self.others[along], dtype=float)
+        order = np.argsort(times, kind="stable")
+        found = []
+        for window, run in windows(len(order), math.prod(self.grid.faces_shape)):
+            steps = order[window.start : window.stop]
+            own = range(run.start - window.start, run.stop - window.start)
+            found.append(Window(steps, times[steps], own))
+        return found
 
     def observed(self, plane: Array) -> Gaps:
         """One step, in which the cells that it marks as absent are wanted."""
         values = self.coding.numbers(plane)
         blank = self.coding.blank(values)
         if isinstance(self.grid, Pixels):
-            blank |= healpix.is_unseen(values)
-        return find_gaps(values, None, None, blank)
+            blank |= healpix_grid.is_unseen(values)
+        if self.classes:
+            self._require_listed(values[~blank])
+        if not self.codes:
+            return find_gaps(values, None, None, blank)
+        coded = self.coded(values, self.codes)
+        markers = [code for code in self.codes if self._marks_a_gap(code)]
+        kept = coded & ~self.coded(values, markers)
+        if self.coding.derived and not coded.any():
+            self.warn(
+                f"{self.name} has none of its flag_values: if it was unpacked and has lost its "
+                "encoding since, its codes are taken for data, so fill it as it was opened"
+            )
+        return find_gaps(values, (blank | coded) & ~kept, None, blank | coded)
+
+    def _marks_a_gap(self, code: Flag) -> bool:
+        return code.absent or self.coding.with_sign([code.value])[0] in self.coding.markers
+
+    def coded(self, values: Array, codes: list[Flag]) -> Array:
+        """Which of one step's numbers hold one of these codes."""
+        return self.coding.holds(values, [code.value for code in codes])
+
+    def _require_listed(self, classes: Array) -> None:
+        """Refuse to take for classes what may be measurements with a few codes."""
+        listed = flags_of(self.attrs)
+        if not listed or listed[0].bits is not None:
+            return
+        unlisted = np.unique(classes[~self.coded(classes, listed)])
+        if len(unlisted) > max(_UNLISTED, len(listed)):
+            raise ValueError(
+                f"{self.name} has {len(unlisted)} values that its flag_values do not list: if they "
+                "are measurements, give it their units or valid_range, and if classes, list them"
+            )
 
     def gaps(self, own: Gaps, missing: Array | None, within: Array | None, grow: int = 0) -> Gaps:
         """The result of :meth:`observed` under the user's masks, still in its own order."""
-        unknown, wanted = (
-            (own.unknown, own.wanted) if missing is None else (own.unknown | missing, missing)
-        )
-        wanted = wanted if within is None else wanted & within
+        unknown = own.unknown
+        wanted = own.wanted
+        if missing is not None:
+            geography = [code for code in self.codes if code.realm]  # such as land and coast
+            wanted = missing & ~self.coded(own.values, geography)
+            unknown = unknown | missing
+        if within is not None:
+            wanted = wanted & within
+            unknown = unknown | ~within
         if grow and wanted.any():
             faces = self.grid.standard(Gaps(wanted, wanted, wanted)).wanted
-            fringe = around(faces, min(grow, max(faces.shape)), self.grid.rule)
-            fringe = self.grid.restore(fringe) & ~unknown & (True if within is None else within)
-            unknown, wanted = unknown | fringe, wanted | fringe
+            fringe = self.grid.restore(grow_region(faces, grow, self.grid.rule)) & ~unknown
+            unknown = unknown | fringe
+            wanted = wanted | fringe
+        if not self.classes and (stray := stray_markers(own.values, unknown)).any():
+            self.warn(stray_warning(self.name, own.values[stray]))
+            unknown = unknown | stray
         return Gaps(own.values, unknown, wanted)
 
-    def filler(self, stack: Gaps, options: Options, series: list[Series] | None) -> Filler:
-        """A function that fills any step of ``(steps, faces, H, W)``.
+    def protect(self, values: Array, filled: Array) -> None:
+        """Move ``filled`` cells that would read as a gap or a code to the next number, in place."""
+        self.coding.protect(values, filled, [code.value for code in self.codes])
 
-        Each step is filled alone, unless ``series`` is a list: that takes what is learned.
-        """
-        if self.classes:
-            return lambda t: _nearest(stack[t], self.grid.rule)
-
-        def plain(gaps: Gaps) -> Filler:
-            if series is None:
-                return lambda t: self.grid.fill(gaps[t], options)
-            wraps = self.grid.layout is not None and self.grid.layout.wraps
-            series.append(Series(gaps, self.grid.fill, options, wraps))
-            return series[-1].fill
-
-        if (period := self.period) is None:
-            return plain(stack)
-        real = self.coding.real(np.where(stack.unknown, 0, stack.values))
-        start = -period / 2 if real.min(initial=0, where=~stack.unknown) < -1e-3 * period else 0
-        sine, cosine = (
-            plain(Gaps(f(real * (2 * np.pi / period)).astype("f4"), stack.unknown, stack.wanted))
-            for f in (np.sin, np.cos)
-        )
-
-        def direction(t: int) -> Array:
-            angle = np.arctan2(sine(t), cosine(t), dtype=float) * (period / (2 * np.pi))
-            values = self.coding.from_real((angle - start) % period + start)
-            seen = stack.values[~stack.unknown]
-            return cast_like(np.clip(values, seen.min(), seen.max()), seen.dtype)
-
-        return direction
-
-
-class Steps:
-    """Steps of a field that are filled together: a window of a series, or a single one."""
-
-    def __init__(self, field: Field, steps: list[Gaps], options: Options, series: bool) -> None:
-        self.field, self.steps, self.options = field, steps, options
-        self.series = series and not field.classes
-        first = field.grid.standard(steps[0]).values
-        shape = (len(steps), *first.shape)
-        self.stack = Gaps(*(np.empty(shape, kind) for kind in (first.dtype, bool, bool)))
-        for t, step in enumerate(steps):
-            _put(self.stack, t, field.grid.standard(step))
-        self._learned: list[Series] = []
-        self._fill = field.filler(self.stack, options, self._learned if self.series else None)
-
-    def trusts(self) -> list[float]:
-        """How far the series is trusted: see :attr:`Series.trust`."""
-        return [series.trust for series in self._learned]
-
-    def stays_empty(self, t: int) -> bool:
-        return bool((self.stack.unknown if self.series else self.stack.unknown[t]).all())
-
-    def fill(self, t: int) -> Array:
-        """A step in its own order. Only its wanted cells differ from what they were."""
-        step = self.steps[t]
-        if not step.wanted.any() or self.stays_empty(t):
-            return step.values
-        values = np.where(step.wanted, self.field.grid.restore(self._fill(t)), step.values)
-        self.field.coding.protect(values, step.wanted)
-        return values
-
-    def refill(self, t: int, gaps: Gaps) -> Array:
-        """Step ``t`` as faces, if it had these gaps. All is learned again without them."""
-        stack = Gaps(self.stack.values.copy(), self.stack.unknown.copy(), self.stack.wanted.copy())
-        _put(stack, t, gaps)
-        return self.field.filler(stack, self.options, [] if self.series else None)(t)
-
-
-def _put(stack: Gaps, t: int, step: Gaps) -> None:
-    stack.values[t], stack.unknown[t], stack.wanted[t] = step.values, step.unknown, step.wanted
+    def error_attributes(self) -> dict[str, str]:
+        """The CF attributes of the field's standard error."""
+        attrs = {
+            "long_name": f"standard error of the filled values of {self.name}",
+            "comment": "0 where the value is observed, and missing where it is still a gap",
+        }
+        if "units" in self.attrs:
+            attrs["units"] = self.attrs["units"]
+        standard = str(self.attrs.get("standard_name", "")).split()
+        if len(standard) == 1:
+            attrs["standard_name"] = f"{standard[0]} standard_error"
+        return attrs

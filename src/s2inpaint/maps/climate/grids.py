@@ -13,9 +13,11 @@ from ...filling.halos import Map, Rule
 from ...filling.methods import fill_faces
 from ...grid import Array
 from ...options import Options
+from .. import healpix_grid
 from ..layout import Layout, fill_map
-from ..sky import healpix
 from .axes import PLAIN, ROTATED, Axes, axis_rank, find_axis
+from .coding import Coding
+from .seams import Seam, find_seam
 
 KINDS = ("latitude", "longitude")
 _MAX_NSIDE = 4096
@@ -27,36 +29,64 @@ class NoGrid(ValueError):
 
 
 class Indices:
-    """A curvilinear or projected grid, filled on its own rows and columns. It does not wrap.
+    """A curvilinear or projected grid, filled on its own rows and columns.
+
+    It wraps only if its places show that it goes all the way round.
 
     Attributes:
         dims: The variable's horizontal dimensions. Its planes are in this order.
         lines: The coordinates along each of them, where they have any.
         places: Latitudes and longitudes of two dimensions, if they are known.
+        points_north: Whether its own axes point east and north.
     """
 
     kind = "indices"
     layout: Layout | None = None
     rule: Rule = Map()
+    points_north = False
 
     def __init__(self, field: Any, dims: tuple[Hashable, ...], places: Any = None) -> None:
-        self.dims, self.shape, self.places = dims, tuple(field.sizes[d] for d in dims), places
+        self.dims = dims
+        self.shape = tuple(field.sizes[d] for d in dims)
+        self.places = places
         self.lines = [field[d].values if d in field.coords else None for d in dims]
         north = self.lines[0] if places is None else places[0]
         rising = north is not None and np.sum(north[-1] > north[0]) > np.size(north[0]) / 2
         self._rows = slice(None, None, -1 if rising else 1)
+        self._seam: Seam | None = None
+        if places is not None:
+            self._seam = find_seam(*places)
+            self.rule = Map(wraps=self._seam is not None)
+
+    @property
+    def faces_shape(self) -> tuple[int, ...]:
+        """About the shape of its faces, to size a window by."""
+        return self.shape
 
     def standard(self, gaps: Gaps) -> Gaps:
         """A plane as faces, with north at the top."""
-        return gaps[None, self._rows]
+        gaps = gaps[self._rows]
+        if self._seam is not None:
+            gaps = self._seam.standard(gaps)
+        return gaps[None]
 
     def restore(self, faces: Array) -> Array:
         """The inverse of :meth:`standard`."""
-        return faces[0, self._rows]
+        plane = faces[0]
+        if self._seam is not None:
+            plane = self._seam.restore(plane)
+        return plane[self._rows]
 
     def from_picture(self, plane: Array) -> Array:
         """A plane with north at the top and the variable's own columns, in its own order."""
         return plane[self._rows]
+
+    def frames(self) -> tuple[Array, Array] | None:
+        """The true longitudes and latitudes of the faces' cells in degrees, if they are known."""
+        if self.places is None:
+            return None
+        lat, lon = (self.standard(Gaps(a, np.isnan(a), np.isnan(a))).values for a in self.places)
+        return lon, lat
 
     def fill(self, gaps: Gaps, options: Options) -> Array:
         """Fill faces."""
@@ -66,15 +96,24 @@ class Indices:
 class LatLon(Indices):
     """Latitudes by longitudes, about the true pole or a rotated one."""
 
-    def __init__(self, lat: Any, lon: Any, rotated: bool) -> None:
+    def __init__(self, lat: Any, lon: Any, rotated: bool, places: Any = None) -> None:
         for axis, kind in zip((lat, lon), KINDS, strict=True):
             if str(axis.attrs.get("units", "")).lower().startswith("rad"):
                 raise ValueError(f"expected {kind} in degrees, but {axis.name!r} is in radians")
         self.kind = "rotated latitudes and longitudes" if rotated else "latitudes and longitudes"
-        self.dims, self.shape = (*lat.dims, *lon.dims), (lat.size, lon.size)
-        self.lines, self.places = [_degrees(lat), _degrees(lon)], None
+        self.points_north = not rotated
+        self.dims = (*lat.dims, *lon.dims)
+        self.shape = (lat.size, lon.size)
+        self.lines = [_degrees(lat), _degrees(lon)]
+        self.places = places
         self.axes = Axes(_degrees(lat), _degrees(lon))
-        self.layout, self.rule = self.axes.layout, self.axes.layout.rule
+        self.layout = self.axes.layout
+        self.rule = self.axes.layout.rule
+
+    def frames(self) -> tuple[Array, Array] | None:
+        if self.points_north:
+            return self.axes.lon, self.axes.layout.lat[:, None]
+        return super().frames()
 
     def standard(self, gaps: Gaps) -> Gaps:
         return self.axes.standard(gaps)[None, ..., 0]
@@ -93,46 +132,47 @@ class Pixels(Indices):
     """HEALPix cells along one dimension: the whole sphere, or those that an index lists."""
 
     kind = "HEALPix"
+    points_north = True
 
     def __init__(self, field: Any, crs: dict[str, Any]) -> None:
-        order = str(crs.get("healpix_order", crs.get("indexing_scheme", "none"))).lower()
-        if order not in ("ring", "nest", "nested"):
-            raise ValueError(
-                "expected healpix_order or indexing_scheme to be ring or nested, got "
-                f"{order}: state the order, or bring a multi-order map to one resolution"
-            )
-        nside = int(crs.get("healpix_nside", 0))
-        if "refinement_level" in crs:
-            nside = 2 ** min(int(crs["refinement_level"]), 30)
-        lines = [c for c in field.coords.values() if c.ndim == 1]
-        index = [c for c in lines if c.attrs.get("standard_name") == "healpix_index"]
-        index += [c for c in lines if c.name in _CELL_NAMES]
-        dims = [c.dims[0] for c in index] + [d for d in field.dims if d in _CELL_NAMES]
-        dims += [d for d in field.dims[::-1] if field.sizes[d] == 12 * nside**2]
-        if not dims:
-            raise NoGrid(f"expected a dimension of HEALPix cells, got {dict(field.sizes)}")
-        size = field.sizes[dims[0]]
-        self.nside = nside or math.isqrt(size // 12)
+        nest = _is_nested(crs)
+        stated = _stated_nside(crs)
+        dim, index = _cell_dimension(field, stated)
+        size = field.sizes[dim]
+        self.nside = stated or math.isqrt(size // 12)
         if not 0 < self.nside <= _MAX_NSIDE:
             raise ValueError(
                 f"expected an nside from 1 to {_MAX_NSIDE}, got {self.nside}: "
                 "bring the map to a coarser resolution"
             )
         npix = 12 * self.nside**2
-        cells = np.asarray(index[0].values if index else np.arange(size)).astype(np.int64)
+        cells = np.asarray(np.arange(size) if index is None else index.values).astype(np.int64)
         if size == npix:
             cells = cells - cells.min()  # some writers count from 1
-        listed = size == npix or (index and nside)
+        listed = size == npix or (index is not None and stated)
         if not listed or cells.min() < 0 or cells.max() >= npix or len(np.unique(cells)) < size:
             raise ValueError(
                 f"expected {npix:,} HEALPix cells, or an index that lists some of them once each, "
-                f"got {size:,} along {dims[0]}"
+                f"got {size:,} along {dim}"
             )
-        self.dims, self.shape, self.rule = (dims[0],), (size,), healpix.rule
-        pixels = healpix.face_pixels(healpix.nside_of(npix, order != "ring"), order != "ring")
+        self.dims = (dim,)
+        self.shape = (size,)
+        self.rule = healpix_grid.rule
+        pixels = healpix_grid.face_pixels(healpix_grid.nside_of(npix, nest), nest)
         place = np.empty(npix, pixels.dtype)
         place[pixels.ravel()] = np.arange(npix)
         self.place = place[cells]  # of each cell in the flattened faces
+
+    @property
+    def faces_shape(self) -> tuple[int, ...]:
+        return 12, self.nside, self.nside
+
+    def frames(self) -> tuple[Array, Array] | None:
+        z, first, length, start = healpix_grid.rings(self.nside)
+        pixels = healpix_grid.face_pixels(self.nside, nest=False)
+        ring = np.searchsorted(first, pixels, side="right") - 1
+        lon = start[ring] + 2 * np.pi * (pixels - first[ring]) / length[ring]
+        return np.degrees(lon), np.degrees(np.arcsin(z))[ring]
 
     def faces(self, cells: Array, absent: Any) -> Array:
         faces = np.full(12 * self.nside**2, absent, cells.dtype)
@@ -144,6 +184,48 @@ class Pixels(Indices):
 
     def restore(self, faces: Array) -> Array:
         return faces.ravel()[self.place]
+
+
+def _is_nested(crs: dict[str, Any]) -> bool:
+    order = str(crs.get("healpix_order", crs.get("indexing_scheme", "none"))).lower()
+    if order not in ("ring", "nest", "nested"):
+        raise ValueError(
+            "expected healpix_order or indexing_scheme to be ring or nested, got "
+            f"{order}: state the order, or bring a multi-order map to one resolution"
+        )
+    return order != "ring"
+
+
+def _stated_nside(crs: dict[str, Any]) -> int:
+    """The nside that a grid mapping states, or 0."""
+    if "refinement_level" in crs:
+        return 2 ** min(int(crs["refinement_level"]), 30)
+    return int(crs.get("healpix_nside", 0))
+
+
+def _cell_dimension(field: Any, nside: int) -> tuple[Hashable, Any]:
+    """The dimension of HEALPix cells, and the coordinate that numbers them, or None."""
+    lines = [c for c in field.coords.values() if c.ndim == 1]
+    index = [c for c in lines if c.attrs.get("standard_name") == "healpix_index"]
+    index += [c for c in lines if c.name in _CELL_NAMES]
+    if index:
+        return index[0].dims[0], index[0]
+    dims = [d for d in field.dims if d in _CELL_NAMES]
+    dims += [d for d in field.dims[::-1] if field.sizes[d] == 12 * nside**2]
+    if not dims:
+        raise NoGrid(f"expected a dimension of HEALPix cells, got {dict(field.sizes)}")
+    return dims[0], None
+
+
+def is_unwritten(axis: Any) -> bool:
+    """Whether an axis of several cells was declared, but never given its values."""
+    if axis.dtype.kind not in "iuf" or axis.size < 2:
+        return False
+    coding = Coding(axis, "", lambda _: None)
+    values = coding.numbers(axis.values)
+    return bool(
+        np.isnan(values).all() or ((values == values[0]).all() and coding.blank(values).all())
+    )
 
 
 def _degrees(axis: Any) -> Array:
@@ -161,6 +243,27 @@ def _could_be_degrees(y: Any, x: Any) -> bool:
     return not counts and np.abs(y.values).max() <= 90.001 and np.ptp(x.values) <= 360.001
 
 
+def _find_pair(field: Any, lines: bool) -> tuple[Any, Any, int]:
+    """Latitude, longitude and the rank of the less sure, among ``lines`` or the others."""
+    numeric = {n: c for n, c in field.coords.items() if c.ndim and c.dtype.kind in "iuf"}
+    attrs = {n: c.attrs for n, c in numeric.items() if (c.ndim == 1) == lines}
+    if lines:
+        attrs = {n: a for n, a in attrs.items() if not is_unwritten(numeric[n])}
+    names = [find_axis(kind, attrs) for kind in KINDS]
+    if None in names:
+        return None, None, -1
+    ranks = [axis_rank(k, n, attrs[n]) or 0 for k, n in zip(KINDS, names, strict=True)]
+    return field[names[0]], field[names[1]], max(ranks)
+
+
+def _places(lat: Any, lon: Any, dims: tuple[Hashable, ...]) -> list[Array]:
+    """Latitudes and longitudes on ``dims``, from their first step. A fill value becomes NaN."""
+    first = {dim: 0 for dim in lat.dims if dim not in dims}
+    north, east = (_degrees(a.isel(first).transpose(*dims)) for a in (lat, lon))
+    placed = (np.abs(north) <= 90.001) & (np.abs(east) <= 720)
+    return [np.where(placed, north, np.nan), np.where(placed, east, np.nan)]
+
+
 def grid_of(field: Any) -> Indices:
     """The grid of a DataArray, from its coordinates."""
     if field.size == 0:
@@ -168,28 +271,25 @@ def grid_of(field: Any) -> Indices:
     for coordinate in field.coords.values():
         if coordinate.attrs.get("grid_mapping_name") == "healpix":
             return Pixels(field, coordinate.attrs)
-
-    def pair(flat: bool) -> tuple[Any, Any, int]:
-        numeric = {n: c for n, c in field.coords.items() if c.ndim and c.dtype.kind in "iuf"}
-        attrs = {n: c.attrs for n, c in numeric.items() if (c.ndim == 1) == flat}
-        names = [find_axis(kind, attrs) for kind in KINDS]
-        if None in names:
-            return None, None, -1
-        ranks = [axis_rank(k, n, attrs[n]) or 0 for k, n in zip(KINDS, names, strict=True)]
-        return field[names[0]], field[names[1]], max(ranks)
-
-    y, x, rank = pair(flat=True)
+    y, x, rank = _find_pair(field, lines=True)
     crossed = y is not None and y.dims != x.dims
-    if crossed and rank < PLAIN:
-        return LatLon(y, x, rank == ROTATED)
-    lat, lon, _ = pair(flat=False)
-    if lat is not None and set(lat.dims) == set(lon.dims):
+    if crossed and rank < ROTATED:
+        return LatLon(y, x, rotated=False)
+    lat, lon, _ = _find_pair(field, lines=False)
+    placed = lat is not None and set(lat.dims) == set(lon.dims)
+    if crossed and rank == ROTATED:
+        dims = y.dims + x.dims
+        placed = placed and set(dims) <= set(lat.dims)
+        return LatLon(y, x, rotated=True, places=_places(lat, lon, dims) if placed else None)
+    if placed:
         dims = lat.dims[-2:]
-        dims = dims[::-1] if crossed and dims == (*x.dims, *y.dims) else dims
-        first = dict.fromkeys(lat.dims[:-2], 0)
-        return Indices(field, dims, [_degrees(a.isel(first).transpose(*dims)) for a in (lat, lon)])
+        if crossed and dims == x.dims + y.dims:
+            dims = dims[::-1]
+        return Indices(field, dims, _places(lat, lon, dims))
+    if crossed and _could_be_degrees(y, x):
+        return LatLon(y, x, rotated=False)
     if crossed:
-        return LatLon(y, x, False) if _could_be_degrees(y, x) else Indices(field, y.dims + x.dims)
+        return Indices(field, y.dims + x.dims)
     advice = ""
     if "grid_mapping" in field.attrs and field.attrs["grid_mapping"] not in field.coords:
         advice = ': open the file with decode_coords="all", or pass the whole Dataset'

@@ -13,15 +13,7 @@ from ..._extras import require
 from ...grid import Array
 from .axes import match
 from .grids import Indices, LatLon, NoGrid, Pixels, grid_of
-
-
-def is_time(field: Any, dim: Hashable) -> bool:
-    if dim in field.coords:
-        axis = field[dim]
-        dated = axis.dtype.kind == "M" or " since " in str(axis.attrs.get("units"))
-        if dated or axis.attrs.get("axis") == "T":
-            return True
-    return "time" in str(dim).lower() or str(dim).lower() in ("t", "day", "month", "date")
+from .times import is_time
 
 
 def _cover(theirs: Array, ours: Array, cyclic: bool) -> Any:

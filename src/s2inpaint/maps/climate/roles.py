@@ -7,6 +7,11 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from .coding import valid_range
+from .flags import LAND, WATER, flags_of
+
 #: For each kind of side variable, patterns for the standard name, the name and the long name.
 _SIDES = {
     "a mask": (
@@ -16,7 +21,8 @@ _SIDES = {
     ),
     "classes": (
         r".*(_flag|_type|_classification|_category)|region",
-        r"(.*_)?(flags?|qc|quality|class(es)?|category|type|land_?(cover|use))(_(level|index|code))?",
+        r"(.*_)?(flags?|qc|quality|class(es)?|category|type|land_?(cover|use))(_(level|index|code))?"
+        r"|(.*_)?(basin|region|biome|province)s?_(ids?|codes?|index|numbers?)",
         r".*\b(flags?|class(es)?|classification|category|type)",
     ),
     "counts": (
@@ -35,6 +41,14 @@ _SIDES = {
         r"(estimated |standard )error\b.*",
     ),
 }
+#: Names that mean classes only if the values are stored as plain whole numbers.
+_CODES = r"(.*[ _])?(ids?|codes?|identifiers?|labels?|basins?|regions?|biomes?|zones?|provinces?)"
+_UNITS_OF_CODES = r"ids?|.*(code|class|categor|flag|enum|identifier).*|types?|labels?"
+_NO_UNITS = r"1?|-|~|none|n[/.]?a\.?|\(0 ?- ?1\)|\w+less|no ?units?|index|levels?|bits?|unknown"
+_REALMS = {
+    WATER: r"sea(?! level)|ocean|marine|sst|sss|ssh|salinity|chl\w*|sea ?ice",
+    LAND: r"land|soil|lst|vegetation|leaf|canopy|ndvi|lai",
+}
 _ANGLE = r"(.*[ _])?(w?dir|winddir|mwd|direction|azimuth|heading|bearing|phase|aspect)([ _].*)?"
 
 
@@ -43,13 +57,20 @@ def _labels(name: Any, variable: Any) -> list[str]:
     return [str(label).strip().lower() for label in (standard, name, long)]
 
 
-def side_role(name: Any, variable: Any) -> str | None:
-    """What a variable is, if it is no measurement and so stays as it is unless named."""
-    enumerated = "enum" in (getattr(variable.encoding.get("dtype"), "metadata", None) or {})
-    if enumerated or {"flag_values", "flag_masks", "flag_meanings"} & set(variable.attrs):
-        return "classes"
-    if variable.dtype.kind == "b":
-        return "a mask"
+def _units(variable: Any) -> str:
+    return str(variable.attrs.get("units", "")).strip().lower()
+
+
+def _has_physical_units(variable: Any) -> bool:
+    return not re.fullmatch(f"{_NO_UNITS}|{_UNITS_OF_CODES}", _units(variable))
+
+
+def _is_packed(variable: Any) -> bool:
+    scale = (variable.encoding | variable.attrs).get("scale_factor", 1)
+    return bool(np.any(np.ravel(scale) != 1))
+
+
+def _role_by_name(name: Any, variable: Any) -> str | None:
     labels = _labels(name, variable)
     for role, patterns in _SIDES.items():
         if any(re.fullmatch(*pair) for pair in zip(patterns, labels, strict=True)):
@@ -57,14 +78,55 @@ def side_role(name: Any, variable: Any) -> str | None:
     return None
 
 
+def _named_as_codes(name: Any, variable: Any) -> bool:
+    """Whether units such as "ids", or whole numbers called "basin code", give classes away."""
+    if re.fullmatch(_UNITS_OF_CODES, _units(variable)):
+        return True
+    whole = np.dtype(variable.encoding.get("dtype", variable.dtype)).kind in "iu"
+    if not whole or _is_packed(variable) or _has_physical_units(variable):
+        return False
+    return any(re.fullmatch(_CODES, label) for label in _labels(name, variable))
+
+
+def has_codes(name: Any, variable: Any) -> bool:
+    """Whether a variable's flags are a few codes among measurements, as in sea ice."""
+    flags = flags_of(variable.attrs)
+    if not flags or flags[0].bits is not None:
+        return False
+    low, high = valid_range(variable.attrs)
+    if not any(low <= flag.value <= high for flag in flags):
+        return True
+    if _role_by_name(name, variable) in ("a mask", "classes"):
+        return False
+    share = any(re.search("fraction|concentration", label) for label in _labels(name, variable))
+    return share or _is_packed(variable) or _has_physical_units(variable)
+
+
+def side_role(name: Any, variable: Any) -> str | None:
+    """What a variable is, if it is no measurement and so stays as it is unless named."""
+    enumerated = "enum" in (getattr(variable.encoding.get("dtype"), "metadata", None) or {})
+    flagged = {"flag_values", "flag_masks", "flag_meanings"} & set(variable.attrs)
+    if enumerated or (flagged and not has_codes(name, variable)):
+        return "classes"
+    if variable.dtype.kind == "b":
+        return "a mask"
+    if role := _role_by_name(name, variable):
+        return role
+    return "classes" if _named_as_codes(name, variable) else None
+
+
 def holds_classes(name: Any, variable: Any) -> bool:
     """Whether values are codes, between which nothing lies. Codes have no physical unit."""
-    units = str(variable.attrs.get("units", "")).strip().lower()
-    coded = bool({"flag_values", "flag_masks"} & set(variable.attrs))
-    plain = re.fullmatch(
-        r"1?|-|~|none|n/?a|\(0 ?- ?1\)|\w+less|.*(code|class|categor|flag).*", units
-    )
-    return side_role(name, variable) in ("a mask", "classes") and (coded or bool(plain))
+    if has_codes(name, variable) or side_role(name, variable) not in ("a mask", "classes"):
+        return False
+    return bool(flags_of(variable.attrs)) or not _has_physical_units(variable)
+
+
+def realm_of(name: Any, variable: Any) -> str | None:
+    """``LAND`` or ``WATER``, if the variable's names say that it belongs to just one."""
+    words = re.sub(r"[^a-z]+", " ", " ".join(_labels(name, variable)))
+    found = [realm for realm, signs in _REALMS.items() if re.search(rf"\b({signs})\b", words)]
+    return found[0] if len(found) == 1 else None
 
 
 def period_of(name: Any, variable: Any) -> float | None:
@@ -72,7 +134,7 @@ def period_of(name: Any, variable: Any) -> float | None:
     labels = _labels(name, variable)
     if not any(re.fullmatch(_ANGLE, label) for label in labels):
         return None
-    units = str(variable.attrs.get("units", "")).strip().lower()
+    units = _units(variable)
     if re.fullmatch(r"rad(ians?)?", units):
         return 2 * math.pi
     degrees = re.fullmatch(r"°|(arc_?)?deg(ree)?s?([ _.]*(t|true|(clockwise|from) .*))?", units)

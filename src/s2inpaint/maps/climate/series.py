@@ -51,6 +51,7 @@ SETTINGS = Settings()
 _CELLS = 2**25  # in a window, unless that leaves it under 8 steps
 _SAMPLES = 192  # cells of a region that are fitted
 _TRIALS = 8  # steps in which gaps are held out
+_NEAR = 1.5  # usual intervals, within which the next step counts as adjacent
 
 
 def windows(length: int, cells: int) -> list[tuple[range, range]]:
@@ -84,43 +85,75 @@ def _regions(size: int, side: float, cyclic: bool) -> tuple[Array, Array, Array]
     return cells.reshape(count, some), np.exp(-0.5 * apart(np.arange(count)) ** 2), hats
 
 
+def _ridge_shares(times: Array, t: int) -> Array:
+    """The share of the ridge that each step bears in the fit of step ``t``.
+
+    The steps just before and after it bear little, unless they are much further off than usual.
+    """
+    adjacent = np.abs(np.arange(len(times)) - t) <= 1
+    near = _NEAR * np.median(np.diff(times))
+    apart = np.abs(times - times[t])
+    closeness = np.divide(near, apart, out=np.ones(len(times)), where=apart > near)
+    return SETTINGS.neighbours ** (adjacent * closeness)
+
+
 class _Modes:
     """The regression of each step on the others. Every step has an observed cell."""
 
-    def __init__(self, values: Array, known: Array, wraps: bool) -> None:
-        self.known, (steps, faces, height, width) = known, known.shape
+    def __init__(self, values: Array, known: Array, wraps: bool, times: Array) -> None:
+        self.known = known
+        self.times = times
         ends = [(v[k].min(), v[k].max()) for v, k in zip(values, known, strict=True)]
-        self.low, self.high = float(np.min(ends)), float(np.max(ends))
+        self.low = float(np.min(ends))
+        self.high = float(np.max(ends))
         self.half = self.high / 2 - self.low / 2 or 1.0
+        mean = self._start(values)
+        self._lay_regions(wraps)
+        self.features = np.stack([self._features(step) for step in self.z], axis=1)
+        self._sweep(mean)
+
+    def _start(self, values: Array) -> Array:
+        """Set ``z`` to the steps' mean plus a rough fill of each anomaly, and return that mean."""
+        known = self.known
         self.z = z = np.empty(known.shape, np.float32)
-        for t in range(steps):
+        for t in range(len(z)):
             z[t] = _rough(np.where(known[t], self._levels(values[t]), 0), known[t])
         count = known.sum(axis=0)
         mean = _rough(z.sum(axis=0, where=known) / np.maximum(count, 1), count > 0)
         for _ in range(3):
-            for t in range(steps):
+            for t in range(len(z)):
                 z[t] = np.where(known[t], z[t], mean + _rough(z[t] - mean, known[t]))
             mean = _rough(z.mean(axis=0), count > 0)
+        return mean
 
-        side = max(8, math.sqrt(z[0].size / SETTINGS.regions))
+    def _lay_regions(self, wraps: bool) -> None:
+        """Choose each region's sample cells, and how much say it has in the others."""
+        shape = faces, height, width = self.known.shape[1:]
+        side = max(8, math.sqrt(math.prod(shape) / SETTINGS.regions))
         rows, down, self.row_hats = _regions(height, side, False)
         cols, across, self.col_hats = _regions(width, side, wraps)
         say = np.kron(np.eye(faces), np.kron(down, across))
         self.say = say / say.sum(axis=1, keepdims=True) + SETTINGS.pooled / len(say)
         face = np.arange(faces)[:, None, None, None, None]
-        rows, cols = rows[:, None, :, None], cols[:, None, :]
+        rows = rows[:, None, :, None]
+        cols = cols[:, None, :]
         self.cells = np.stack(  # (3, regions, samples): a cell, the one below, the one beside
             [
-                np.ravel_multi_index((face, rows + i, cols + j), z.shape[1:], mode="clip")
+                np.ravel_multi_index((face, rows + i, cols + j), shape, mode="clip")
                 for i, j in ((0, 0), (1, 0), (0, 1))
             ]
         ).reshape(3, len(say), -1)
-        self.features = np.stack([self._features(step) for step in z], axis=1)
 
-        squares = sum(known[t] * (z[t] - mean) ** 2 for t in range(steps))
+    def _sweep(self, mean: Array) -> None:
+        """Guess each step's gaps again and again: better guesses make better patterns."""
+        z = self.z
+        known = self.known
+        count = known.sum(axis=0)
+        squares = sum(known[t] * (z[t] - mean) ** 2 for t in range(len(z)))
         for _ in range(SETTINGS.sweeps):
-            self.spread, squares = self._spread(squares, count), 0
-            for t in range(steps):
+            self.spread = self._spread(squares, count)
+            squares = 0
+            for t in range(len(z)):
                 guess = self.guess(t)
                 left = z[t] - guess
                 squares = squares + known[t] * left**2
@@ -160,7 +193,7 @@ class _Modes:
         target = np.tensordot(self.say, x @ y[..., None], 1)
         ridge = SETTINGS.ridge * np.trace(gram, axis1=1, axis2=2) / steps + 1e-30
         ridge *= 1 + _SAMPLES / max(1, seen[0].sum())  # a few cells cannot choose many weights
-        share = np.where(np.abs(np.arange(steps) - t) <= 1, SETTINGS.neighbours, 1)
+        share = _ridge_shares(self.times, t)
         b = np.linalg.solve(gram + ridge[:, None, None] * np.diag(share), target)[..., 0].T
         offset = b[t] * size / SETTINGS.level
         b += (1 - b.sum(axis=0) + b[t]) / (steps - 1)  # the mean, shared out among the steps
@@ -178,16 +211,24 @@ class _Modes:
 
 
 class Series:
-    """One window of a series, shaped ``(steps, faces, H, W)``, with an observed cell."""
+    """A window ``(steps, faces, H, W)`` of a series with an observed cell, at rising ``times``."""
 
-    def __init__(self, gaps: Gaps, alone: Alone, options: Options, wraps: bool) -> None:
-        self.gaps, self.alone, self.options, self.wraps = gaps, alone, options, wraps
+    def __init__(
+        self, gaps: Gaps, alone: Alone, options: Options, wraps: bool, times: Array
+    ) -> None:
+        self.gaps = gaps
+        self.alone = alone
+        self.options = options
+        self.wraps = wraps
+        self.times = times
         self.used = np.flatnonzero(~gaps.unknown.all(axis=(1, 2, 3)))
         self.seen = ~gaps.unknown.all(axis=0)
 
     def _learn(self, known: Array) -> _Modes:
-        whole = len(self.used) == len(self.gaps.values)
-        return _Modes(self.gaps.values[slice(None) if whole else self.used], known, self.wraps)
+        values = self.gaps.values
+        if len(self.used) < len(values):
+            values = values[self.used]
+        return _Modes(values, known, self.wraps, self.times[self.used])
 
     @cached_property
     def _modes(self) -> _Modes:
@@ -230,7 +271,8 @@ class Series:
         place = int(np.searchsorted(self.used, t))
         if step.unknown.all():
             near = self.used[max(0, place - 1) : place + 1]
-            closeness = 1 / np.abs(near - t)
+            apart = np.abs(self.times[near] - self.times[t])
+            closeness = 1 / apart if apart.all() else apart == 0
             filled = np.average([self.fill(s, step.wanted) for s in near], 0, closeness)
         elif not self.trust:
             return self.alone(step, self.options)

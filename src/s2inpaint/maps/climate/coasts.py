@@ -1,0 +1,200 @@
+"""Keeping a fill from crossing land.
+
+The methods see a picture, in which land is just another gap. That does no harm where the water
+is alike on both sides. Where it is not, the gaps nearby are filled in two parts:
+
+1. Diffusion through the sea alone, from the observed cells, gives a smooth level.
+2. The method fills what is left, the data minus that level, which has no step at the land.
+
+Those cells then count as observed, and shield the others. The work is done in tiles, so that
+its memory does not grow with the grid.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import splu
+
+from ...filling.gaps import Gaps
+from ...filling.halos import Map, Rule, Window
+from ...filling.methods import fill_faces
+from ...grid import Array
+from ...options import Options
+from ...sampling import cast_like
+
+_TILE = 256  # cells along a side
+_MARGINS = (64, 256)  # around a tile. The second serves where the first sees no observation.
+_SWEEPS = 12  # of diffusion, which smooth the level over about two cells
+_RATE = 0.2  # of each sweep
+_UNUSUAL = 3.0  # a step across land is a wall if it is this many times the usual difference
+_RUN = 8  # cells for which a slope keeps its direction, so that differences grow as a random walk
+_ROUNDING = 1e-9  # of the largest value: a smaller step is none
+_REACH = 6  # cells from a wall, within which even the edge of a gap is exposed to it
+_REACH_PER_DEPTH = 4  # further cells, for each cell from the nearest observed one
+_CONTEXT = 32  # cells around the exposed ones that the method sees
+#: Each cell and the one below it, then each cell and the one to its right.
+_NEIGHBOURS = ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]))
+
+
+def fill_by_coasts(gaps: Gaps, land: Array, rule: Rule, options: Options) -> Gaps:
+    """Fill the wanted cells into which a method would carry values across the land.
+
+    Args:
+        gaps: One step, shaped ``(faces, H, W)``.
+        land: The unknown cells that part the others, in that shape.
+
+    Returns:
+        ``gaps``, with those cells filled and marked as known.
+    """
+    if not land.any():
+        return gaps
+    result = Gaps(gaps.values.copy(), gaps.unknown.copy(), gaps.wanted.copy())
+    for face, rows, cols in _tiles(land.shape):
+        here = face, slice(rows.start, rows.stop), slice(cols.start, cols.stop)
+        if not gaps.wanted[here].any():
+            continue
+        tile, sea, core = _surroundings(gaps, land, rule, face, rows, cols)
+        if sea.all() or not (tile.wanted & sea).any():
+            continue
+        values, exposed = _fill_tile(tile, sea, replace(options, adapt=False))
+        done = exposed[core]
+        result.values[here][done] = cast_like(values[core][done], gaps.values.dtype)
+        result.unknown[here][done] = False
+        result.wanted[here][done] = False
+    return result
+
+
+def _tiles(shape: tuple[int, ...]) -> Iterator[tuple[int, range, range]]:
+    faces, height, width = shape
+    for face in range(faces):
+        for top in range(0, height, _TILE):
+            for left in range(0, width, _TILE):
+                yield face, range(height)[top : top + _TILE], range(width)[left : left + _TILE]
+
+
+def _widened(span: range, size: int, margin: int, joined: bool) -> range:
+    if not joined:
+        return range(max(0, span.start - margin), min(size, span.stop + margin))
+    margin = min(margin, size // 2)
+    return range(span.start - margin, span.stop + margin)
+
+
+def _surroundings(
+    gaps: Gaps, land: Array, rule: Rule, face: int, rows: range, cols: range
+) -> tuple[Gaps, Array, tuple[slice, slice]]:
+    """A tile with a margin, the waters in it that hold an observation, and the tile's place."""
+    _, height, width = land.shape
+    faces_join = not isinstance(rule, Map)
+    for margin in _MARGINS:
+        wide_rows = _widened(rows, height, margin, faces_join)
+        wide_cols = _widened(cols, width, margin, getattr(rule, "wraps", faces_join))
+        window = Window(land.shape, rule, face, wide_rows, wide_cols)
+        top = rows.start - wide_rows.start
+        left = cols.start - wide_cols.start
+        core = slice(top, top + len(rows)), slice(left, left + len(cols))
+        unknown = window.read(gaps.unknown)
+        wanted = np.zeros(window.shape, bool)
+        wanted[core] = window.read(gaps.wanted)[core]
+        waters, _ = ndimage.label(~window.read(land))
+        sea = np.isin(waters, np.unique(waters[~unknown]))
+        border = np.r_[waters[0], waters[-1], waters[:, 0], waters[:, -1]]
+        if not np.isin(waters[wanted & ~sea], border).any():
+            break
+    return Gaps(window.read(gaps.values), unknown, wanted), sea, core
+
+
+def _fill_tile(tile: Gaps, sea: Array, options: Options) -> tuple[Array, Array]:
+    """Values ``(H, W)``, and the exposed cells, at which alone they mean anything."""
+    seen = tile.values[~tile.unknown].astype(np.float64)
+    unit = np.abs(seen).max() or 1.0  # so that no square overflows
+    values = np.zeros(sea.shape)
+    values[~tile.unknown] = seen / unit
+    waters = _Waters(sea, tile.unknown)
+    level = waters.spread(values)
+    depth = waters.depth()
+    slope = np.sqrt(np.abs(waters.spread(_squared_slopes(level, sea))))
+    exposed = _exposed(_walls(level, slope, depth, sea), depth) & tile.wanted & sea
+    if exposed.any():
+        (box,) = ndimage.find_objects(ndimage.maximum_filter(exposed, 2 * _CONTEXT + 1).astype(int))
+        if not tile.unknown[box].all():
+            detail = Gaps(values - level, tile.unknown, exposed)[box]
+            level[box] += fill_faces(detail[None], Map(), options)[0]
+    return np.clip(level * unit, seen.min(), seen.max()), exposed
+
+
+def _laplacian(sea: Array) -> Any:
+    """The Laplacian on the sea's cells. No link touches land, so nothing flows through it."""
+    count = np.count_nonzero(sea)
+    number = np.cumsum(sea).reshape(sea.shape) - 1
+    first = np.concatenate([number[a][sea[a] & sea[b]] for a, b in _NEIGHBOURS])
+    second = np.concatenate([number[b][sea[a] & sea[b]] for a, b in _NEIGHBOURS])
+    links = sparse.csr_matrix((np.ones(len(first)), (first, second)), (count, count))
+    return sparse.csgraph.laplacian(links + links.T).tocsr()
+
+
+class _Waters:
+    """Diffusion through the sea of a tile. Its results are shaped ``(H, W)``, with 0 on land."""
+
+    def __init__(self, sea: Array, unknown: Array) -> None:
+        self.sea = sea
+        self.gap = unknown[sea]
+        self.laplacian = _laplacian(sea)
+        self.solver = splu(self.laplacian[self.gap][:, self.gap].tocsc(), "MMD_AT_PLUS_A")
+
+    def spread(self, values: Array) -> Array:
+        """The values at the observed cells, diffused into the gaps and then smoothed."""
+        smooth = np.where(self.gap, 0, values[self.sea])
+        smooth[self.gap] = self.solver.solve(-(self.laplacian @ smooth)[self.gap])
+        for _ in range(_SWEEPS):
+            smooth -= _RATE * (self.laplacian @ smooth)
+        return self._as_plane(smooth)
+
+    def depth(self) -> Array:
+        """How deep each cell lies in its gap. Diffusion takes half the square of that to come."""
+        time = np.zeros(len(self.gap))
+        time[self.gap] = self.solver.solve(np.ones(np.count_nonzero(self.gap)))
+        return self._as_plane(np.sqrt(2 * time))
+
+    def _as_plane(self, cells: Array) -> Array:
+        plane = np.zeros(self.sea.shape)
+        plane[self.sea] = cells
+        return plane
+
+
+def _squared_slopes(level: Array, sea: Array) -> Array:
+    squares = np.zeros(sea.shape)
+    for a, b in _NEIGHBOURS:
+        halves = (level[a] - level[b]) ** 2 * (sea[a] & sea[b]) / 2
+        squares[a] += halves
+        squares[b] += halves
+    return squares
+
+
+def _walls(level: Array, slope: Array, depth: Array, sea: Array) -> Array:
+    """The middle of the land, wherever its two sides differ more than their slopes explain.
+
+    Each cell looks to its nearest shore. In the middle of the land, neighbours look to opposite
+    ones. The slope acts over the whole span between the observations behind those shores.
+    """
+    shore = ndimage.distance_transform_edt(~sea, return_distances=False, return_indices=True)
+    level, slope, depth = (plane[tuple(shore)] for plane in (level, slope, depth))
+    walls = np.zeros(sea.shape, bool)
+    for a, b in _NEIGHBOURS:
+        apart = np.hypot(shore[0][a] - shore[0][b], shore[1][a] - shore[1][b])
+        span = apart + depth[a] + depth[b]
+        usual = np.minimum(slope[a], slope[b]) * (_RUN * span) ** 0.5
+        unusual = np.abs(level[a] - level[b]) > _UNUSUAL * usual + _ROUNDING
+        walls[a] |= unusual & (apart > 1)
+    return walls
+
+
+def _exposed(walls: Array, depth: Array) -> Array:
+    """The cells for which a wall is not much further off than the nearest observation."""
+    if not walls.any():
+        return walls
+    return ndimage.distance_transform_edt(~walls) <= _REACH + _REACH_PER_DEPTH * depth

@@ -1,0 +1,137 @@
+"""Steps that are filled together: a window of a series, or a single step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from ...filling.gaps import Gaps
+from ...grid import Array
+from ...options import Options
+from ..checking.errors import series_errors, standard_error
+from .coasts import fill_by_coasts
+from .fields import Field
+from .quantities import Filler, quantity_of
+from .series import Series
+
+
+class Steps:
+    """Some steps of one field, or of the two components of a vector, which are its members.
+
+    Args:
+        fields: The members.
+        steps: For each member, its steps in the field's own order of cells.
+        times: When the steps were taken, rising, if they are to help each other.
+    """
+
+    def __init__(
+        self,
+        fields: Sequence[Field],
+        steps: Sequence[Sequence[Gaps]],
+        options: Options,
+        times: Array | None = None,
+    ) -> None:
+        self.fields = fields
+        self.steps = steps
+        self.options = options
+        self.times = None if fields[0].classes else times
+        self.grid = fields[0].grid
+        self.stacks = [self._stack(own) for own in steps]
+        self.quantity = quantity_of(fields, self.stacks)
+        #: The cells that no step observes or wants. No fill crosses them.
+        self.land = np.all([(s.unknown & ~s.wanted).all(axis=0) for s in self.stacks], axis=0)
+        self._learned: list[Series] = []
+
+    def _stack(self, steps: Sequence[Gaps]) -> Gaps:
+        first = self.grid.standard(steps[0]).values
+        shape = (len(steps), *first.shape)
+        stack = Gaps(np.empty(shape, first.dtype), np.empty(shape, bool), np.empty(shape, bool))
+        for t, step in enumerate(steps):
+            _put(stack, t, self.grid.standard(step))
+        return stack
+
+    def trusts(self) -> list[float]:
+        """How far the series is trusted: see :attr:`Series.trust`."""
+        return [series.trust for series in self._learned]
+
+    def stays_empty(self, t: int, member: int) -> bool:
+        unknown = self.stacks[member].unknown
+        return bool(unknown[t].all() if self.times is None else unknown.all())
+
+    def fill(self, t: int, member: int) -> Array:
+        """A step in its own order. Only its wanted cells differ from what they were."""
+        step = self.steps[member][t]
+        if not step.wanted.any() or self.stays_empty(t, member):
+            return step.values
+        filled = self.grid.restore(self.quantity.numbers(self._filler(t), member))
+        values = np.where(step.wanted, filled, step.values)
+        self.fields[member].protect(values, step.wanted)
+        return values
+
+    def error(self, t: int, member: int) -> Array:
+        """The standard error of :meth:`fill` in real units: 0 where observed, NaN in a gap.
+
+        It is also NaN at a filled class, which has none. Call it after :meth:`fill`.
+        """
+        field = self.fields[member]
+        step = self.steps[member][t]
+        error = np.where(field.observed(step.values).unknown | step.wanted, np.nan, 0.0)
+        if step.wanted.any() and not (field.classes or self.stays_empty(t, member)):
+            found = self.grid.restore(self.quantity.error(self._errors(t), member))
+            np.copyto(error, found, where=step.wanted)
+        return error
+
+    def refill(self, t: int, member: int, gaps: Gaps) -> Array:
+        """A member's step as faces, if it had these gaps. All is learned again without them."""
+        stacks = [Gaps(s.values, s.unknown.copy(), s.wanted.copy()) for s in self.stacks]
+        for stack in stacks:  # a vector loses both its components
+            stack.unknown[t] |= gaps.wanted
+            stack.wanted[t] = gaps.wanted
+        stacks[member].unknown[t] = gaps.unknown
+        quantity = quantity_of(self.fields, stacks)
+        return quantity.numbers(self._refiller(quantity.channels)(t), member)
+
+    @cached_property
+    def _filler(self) -> Filler:
+        return self.quantity.filler(self.quantity.channels, partial(self._method, self._learned))
+
+    def _refiller(self, channels: Gaps, trusts: Sequence[float] = ()) -> Filler:
+        return self.quantity.filler(channels, partial(self._method, [], trusts=trusts))
+
+    @cached_property
+    def _errors(self) -> Callable[[int], Array]:
+        channels = self.quantity.channels
+        rule = self.grid.rule
+        layout = self.grid.layout
+        if self.times is not None:
+            # The trial must blend the series and the single steps as the real fill does.
+            refill = partial(self._refiller, trusts=self.trusts())
+            return series_errors(channels, refill, rule, layout)
+        errors = standard_error(channels[0], lambda g: self._refiller(g[None])(0), rule, layout)
+        return lambda t: errors
+
+    def _method(self, learned: list[Series], stack: Gaps, trusts: Sequence[float] = ()) -> Filler:
+        """What fills the steps of a stack of plain numbers.
+
+        A series is added to ``learned``, and takes the trust at its place in ``trusts``, if any.
+        """
+        if self.times is None:
+            return lambda t: self._alone(stack[t], self.options)
+        wraps = getattr(self.grid.rule, "wraps", False)
+        series = Series(stack, self._alone, self.options, wraps, self.times)
+        if len(learned) < len(trusts):
+            series.trust = trusts[len(learned)]
+        learned.append(series)
+        return series.fill
+
+    def _alone(self, step: Gaps, options: Options) -> Array:
+        """Fill one step ``(faces, H, W)`` from its own cells."""
+        return self.grid.fill(fill_by_coasts(step, self.land, self.grid.rule, options), options)
+
+
+def _put(stack: Gaps, t: int, step: Gaps) -> None:
+    stack.values[t] = step.values
+    stack.unknown[t] = step.unknown
+    stack.wanted[t] = step.wanted
