@@ -7,11 +7,22 @@ from __future__ import annotations
 
 import io
 import struct
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, NamedTuple, TypeAlias
 
-BYTE, ASCII, LONG, UNDEFINED = 1, 2, 4, 7
-FOLDERS = (34665, 34853, 40965)  # the EXIF, GPS and interoperability directories
+from .tags import Tag
+
+# The types of value that matter here.
+BYTE = 1
+SHORT = 3
+LONG = 4
+UNDEFINED = 7
+_POINTER = 13
+_BIG_POINTER = 18
+POINTERS = (_POINTER, _BIG_POINTER)
+
+FOLDERS = (Tag.EXIF_DIRECTORY, Tag.GPS_DIRECTORY, Tag.INTEROPERABILITY_DIRECTORY)
 #: Bytes in one value, by type.
 _SIZES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8, 6: 1, 7: 1, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4}
 _SIZES |= {16: 8, 17: 8, 18: 8, 129: 1}
@@ -63,7 +74,10 @@ class Stream:
         return struct.pack(self.order + ("Q" if self.big else "I") * len(offsets), *offsets)
 
     def _places(self, at: int | None) -> range:
-        at, head, size = at or self.offset_at(self.word), 8 if self.big else 2, 4 + 2 * self.word
+        """Where each row of a directory starts."""
+        at = at or self.offset_at(self.word)
+        head = 8 if self.big else 2
+        size = 4 + 2 * self.word
         return range(at + head, at + head + size * self.number(self._take(at, head)), size)
 
     def link(self, at: int | None = None) -> int:
@@ -77,7 +91,8 @@ class Stream:
         for place in places:
             row = self._take(place, places.step)
             code, kind = struct.unpack(self.order + "HH", row[:4])
-            count, value = self.number(row[4 : -self.word]), row[-self.word :]
+            count = self.number(row[4 : -self.word])
+            value = row[-self.word :]
             try:
                 size = count * _SIZES[kind]
                 data = value[:size] if size <= self.word else self._take(self.number(value), size)
@@ -89,6 +104,17 @@ class Stream:
                 continue
         return found
 
+    def overwrite(self, numbers: dict[int, int], at: int | None = None, depth: int = 1) -> None:
+        """Change those of these tags that a directory and its EXIF have. Nothing else moves."""
+        for place in self._places(at):
+            code = self.number(self._take(place, 2))
+            if code == Tag.EXIF_DIRECTORY and depth:
+                self.overwrite(numbers, self.offset_at(place + 4 + self.word), depth - 1)
+            elif code in numbers:
+                value = struct.pack(self.order + "I", numbers[code]).ljust(self.word, b"\0")
+                self.file.seek(place + 2)
+                self.file.write(struct.pack(self.order + "H", LONG) + self._pack(1) + value)
+
     def _append(self, data: bytes) -> int:
         self.file.write(bytes(self.file.seek(0, 2) % 2))
         start = self.file.tell()
@@ -99,7 +125,7 @@ class Stream:
         rows = [struct.pack(self.order + ("Q" if self.big else "H"), len(directory))]
         for code, entry in sorted(directory.items()):
             if isinstance(entry, dict):
-                entry = Entry(18 if self.big else LONG, self._pack(self._write(entry)))
+                entry = Entry(_BIG_POINTER if self.big else LONG, self._pack(self._write(entry)))
             kind, data = entry
             value = data if len(data) <= self.word else self._pack(self._append(data))
             count = self._pack(len(data) // _SIZES[kind])
@@ -117,6 +143,32 @@ class Stream:
 def to_exif(directory: Directory, order: str) -> bytes:
     file = io.BytesIO((b"II*\0" if order == "<" else b"MM\0*") + bytes(4))
     Stream.of(file).write(directory)
+    return file.getvalue()
+
+
+def _size_tags(width: int, height: int) -> dict[int, int]:
+    return {
+        Tag.IMAGE_WIDTH: width,
+        Tag.IMAGE_LENGTH: height,
+        Tag.PIXEL_X_DIMENSION: width,
+        Tag.PIXEL_Y_DIMENSION: height,
+    }
+
+
+def set_size(directory: Directory, order: str, width: int, height: int) -> Directory:
+    """A directory that gives this size wherever it gives one."""
+    return directory | {
+        code: Entry(LONG, struct.pack(order + "I", number))
+        for code, number in _size_tags(width, height).items()
+        if code in directory
+    }
+
+
+def resize_exif(exif: bytes, width: int, height: int) -> bytes:
+    """The same for a block of EXIF data, in which a maker's note must stay where it is."""
+    file = io.BytesIO(exif)
+    with suppress(EOFError):
+        Stream.of(file).overwrite(_size_tags(width, height))
     return file.getvalue()
 
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import re
 import struct
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +14,26 @@ from PIL import Image, JpegImagePlugin
 
 from ..job import Refusal, check_size
 from . import previews
+from .jpeg_scans import FRAMES, closed
 from .picture import Picture, appended, from_pillow, to_pillow
 
 Segment = tuple[int, bytes]
 
-_APP0, _APP1, _APP11, _APP13, _COMMENT = 0xE0, 0xE1, 0xEB, 0xED, 0xFE
-_FRAMES = {*range(0xC0, 0xD0)} - {0xC4, 0xC8, 0xCC}
-_EXIF, _ICC, _PHOTOSHOP = b"Exif\0\0", b"ICC_PROFILE\0", b"Photoshop 3.0\0"
-_XMP, _MORE_XMP = b"http://ns.adobe.com/xap/1.0/\0", b"http://ns.adobe.com/xmp/extension/\0"
+_APP1 = 0xE1
+_APP11 = 0xEB
+_APP13 = 0xED
+_COMMENT = 0xFE
+_METADATA = {*range(0xE0, 0xF0), _COMMENT}
+_HIERARCHICAL = 4  # the bit of a frame's marker that says so
+# How the body of each kind of segment starts.
+_EXIF = b"Exif\0\0"
+_ICC = b"ICC_PROFILE\0"
+_PHOTOSHOP = b"Photoshop 3.0\0"
+_XMP = b"http://ns.adobe.com/xap/1.0/\0"
+_MORE_XMP = b"http://ns.adobe.com/xmp/extension/\0"
 _ROOM = 65533  # bytes in a segment
-MAX_EXIF, MAX_XMP = _ROOM - len(_EXIF), _ROOM - len(_XMP)
+MAX_EXIF = _ROOM - len(_EXIF)
+MAX_XMP = _ROOM - len(_XMP)
 #: Segments that describe the encoding or another picture, and what to call their loss.
 _STALE = {
     b"JFIF\0": None,
@@ -119,33 +131,62 @@ def _encoding(image: Any, picture: Picture) -> dict[str, Any]:
     return settings | {"qtables": [image.quantization[table] for table in tables]}
 
 
+def _check_frame(data: bytes, name: str) -> None:
+    """Refuse what cannot be decoded, from the header of the pixels."""
+    for marker, body, _ in previews.jpeg_segments(data):
+        if marker in FRAMES:
+            bits, height, width = struct.unpack(">BHH", body[:5])
+            if bits != 8 or marker & _HIERARCHICAL:
+                form = "hierarchical" if marker & _HIERARCHICAL else f"{bits}-bit"
+                raise Refusal(f"{name} is a {form} JPEG, which is not read: save it as TIFF")
+            check_size(width * height, f"{width}×{height}")
+            return
+
+
 def read(path: Path) -> Picture:
     data = path.read_bytes()
-    segments, end = [], 0
-    for marker, body, end in previews.jpeg_segments(data):  # noqa: B007
-        if marker in _FRAMES and (body[0] != 8 or marker & 4):
-            form = "hierarchical" if marker & 4 else f"{body[0]}-bit"
-            raise Refusal(f"{path.name} is a {form} JPEG, which is not read: save it as TIFF")
-        if _APP0 <= marker < _APP0 + 16 or marker == _COMMENT:
-            segments.append((marker, body))
-    with Image.open(path, formats=["JPEG"]) as image:
-        check_size(image.width * image.height, f"{image.width}×{image.height}")
+    _check_frame(data, path.name)
+    data, cut = closed(data)
+    with Image.open(io.BytesIO(data), formats=["JPEG"]) as image:
         picture = from_pillow("JPEG", image)
-        picture.lossy, picture.native = True, _encoding(image, picture)
-    picture.native["extra"] = b"".join(
-        struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
-        for marker, body in _kept(picture, segments)
-    )
-    picture.dropped += appended(data[end:])
+        encoding = _encoding(image, picture)
+    picture.lossy = True
+    segments = list(previews.jpeg_segments(data))
+    metadata = [(marker, body) for marker, body, _ in segments if marker in _METADATA]
+    picture.native = {"encoding": encoding, "segments": _kept(picture, metadata)}
+    *_, end = segments[-1]
+    picture.dropped += ["what is appended to the file"] if cut else appended(data[end:])
     return picture
 
 
+def extend(picture: Picture, retag: Callable[[bytes | None], bytes]) -> dict[str, Any]:
+    """What only JPEG holds, for the whole panorama. See :func:`.images.extend`."""
+    old = picture.native["segments"]
+    packets = _bodies(old, _XMP)
+    # GPano goes into the first packet, and into any other that would contradict it.
+    first, *others = packets or [picture.xmp]
+    packets = [retag(first), *(retag(p) if b"FullPano" in p else p for p in others)]
+    if max(map(len, packets)) > MAX_XMP:
+        raise Refusal("its XMP has no room for GPano tags: convert it to PNG or TIFF first")
+    segments = _split(_APP1, _EXIF, picture.exif or b"")
+    segments += [(_APP1, _XMP + packet) for packet in packets]
+    segments += [segment for segment in old if not segment[1].startswith((_EXIF, _XMP))]
+    return picture.native | {"segments": segments}
+
+
 def write(picture: Picture, path: Path) -> None:
-    fresh = {
-        "quality": 95,
-        "subsampling": 0,
-        "icc_profile": picture.icc,
-        "exif": _EXIF + picture.exif if picture.exif else b"",
-        "xmp": picture.xmp,
-    }
-    to_pillow(picture).save(path, "JPEG", **(picture.native_to("JPEG") or fresh))
+    if native := picture.native_to("JPEG"):
+        extra = b"".join(
+            struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
+            for marker, body in native["segments"]
+        )
+        settings = native["encoding"] | {"extra": extra}
+    else:
+        settings = {
+            "quality": 95,
+            "subsampling": 0,
+            "icc_profile": picture.icc,
+            "exif": _EXIF + picture.exif if picture.exif else b"",
+            "xmp": picture.xmp,
+        }
+    to_pillow(picture).save(path, "JPEG", **settings)

@@ -35,11 +35,23 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes, int]]:
     """The name, the body and the end of each chunk."""
     name, end = b"", 8
     while name != b"IEND":
-        at, name = end, data[end + 4 : end + 8]
+        at = end
+        name = data[at + 4 : at + 8]
         end = at + 12 + int.from_bytes(data[at : at + 4], "big")
         if end > len(data):
             raise EOFError("it ends early")
         yield name, data[at + 8 : end - 4], end
+
+
+def _closed(data: bytes) -> bytes:
+    """A PNG that lacks only its last chunk, with it. The decoder knows if pixels are missing."""
+    end = 0
+    with suppress(EOFError):
+        for name, _, end in _chunks(data):  # noqa: B007
+            if name == b"IEND":
+                return data
+    last = _chunk(b"IEND", b"")
+    return data[:end] + last if last.startswith(data[end:]) else data
 
 
 def _inflate(data: bytes) -> bytes:
@@ -85,7 +97,7 @@ def _take_text(picture: Picture, name: bytes, body: bytes) -> bytes:
 
 
 def read(path: Path) -> Picture:
-    data = path.read_bytes()
+    data = _closed(path.read_bytes())
     width, height, depth, colour_type = struct.unpack(">IIBB", data[16:26])
     if data[12:16] == b"CgBI":
         raise Refusal(f"{path.name} is in Apple's own form of PNG: export it as a standard one")

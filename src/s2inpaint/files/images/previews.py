@@ -11,12 +11,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from .directories import Stream, data_of
+from .directories import LONG, SHORT, Directory, Entry, Stream, data_of
+from .tags import Tag
 
 THUMBNAIL = "the thumbnail"
 JPEG_START = re.compile(rb"\xff\xd8\xff[\xc0\xc4\xdb\xe0-\xef\xfe]")
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
-_END = 0xD9
+END_OF_IMAGE = 0xD9
+_THUMBNAIL_RESOURCES = (1033, 1036)
+_EXIF_RESOURCE = 1058
+_XMP_RESOURCE = 1060
 
 _GOOGLE = rb"http://ns\.google\.com/photos/"
 #: XMP properties that hold a picture, or point at one after the file's end: namespace, names.
@@ -33,9 +37,11 @@ def jpeg_segments(data: bytes, at: int = 0) -> Iterator[tuple[int, bytes, int]]:
     """The marker, the body and the end of each segment of the JPEG that starts at ``at``."""
     while found := _MARKER.search(data, at):
         marker, start = found[0][1], found.end()
-        at = start + (0 if marker == _END else int.from_bytes(data[start : start + 2], "big"))
+        at = start + (
+            0 if marker == END_OF_IMAGE else int.from_bytes(data[start : start + 2], "big")
+        )
         yield marker, data[start + 2 : at], at
-        if marker == _END:
+        if marker == END_OF_IMAGE:
             return
 
 
@@ -43,11 +49,35 @@ def without_jpegs(block: bytes, dropped: list[str]) -> bytes:
     """Zero each JPEG inside a block, such as a maker's note, so that no offset moves."""
     result = bytearray(block)
     for found in JPEG_START.finditer(block):
-        ends = [end for marker, _, end in jpeg_segments(block, found.start()) if marker == _END]
+        ends = [
+            end for marker, _, end in jpeg_segments(block, found.start()) if marker == END_OF_IMAGE
+        ]
         if ends:
             result[found.start() : ends[0]] = bytes(ends[0] - found.start())
             dropped.append(THUMBNAIL)
     return bytes(result)
+
+
+def _numbers(tags: Directory, code: int, order: str) -> list[int]:
+    entry = tags.get(code)
+    if not isinstance(entry, Entry) or entry.type not in (SHORT, LONG):
+        return []
+    return np.frombuffer(entry.data, order + ("u2" if entry.type == SHORT else "u4")).tolist()
+
+
+def _erase_second(stream: Stream, exif: bytearray, dropped: list[str]) -> None:
+    """Unlink the second directory, and zero the plain strips that it may point at."""
+    link = stream.link()
+    second = stream.offset_at(link)
+    if not second:
+        return
+    exif[link : link + stream.word] = bytes(stream.word)
+    tags = stream.read(second)
+    starts = _numbers(tags, Tag.STRIP_OFFSETS, stream.order)
+    sizes = _numbers(tags, Tag.STRIP_BYTE_COUNTS, stream.order)
+    for start, size in zip(starts, sizes, strict=False):
+        exif[start : start + size] = bytes(len(exif[start : start + size]))
+        dropped.append(THUMBNAIL)
 
 
 def from_exif(exif: bytes, dropped: list[str]) -> bytes:
@@ -55,23 +85,14 @@ def from_exif(exif: bytes, dropped: list[str]) -> bytes:
     result = bytearray(without_jpegs(exif, dropped))
     with suppress(EOFError):
         stream = Stream.of(exif)
-        for code, clean in ((700, from_xmp), (34377, from_resources)):
+        for code, clean, padding in (
+            (Tag.XMP, from_xmp, b" "),
+            (Tag.PHOTOSHOP, from_resources, b"\0"),
+        ):
             if block := data_of(stream.read(), code):
                 at = exif.find(block)
-                padding = b" " if code == 700 else b"\0"
                 result[at : at + len(block)] = clean(block, dropped).ljust(len(block), padding)
-        if second := stream.offset_at(link := stream.link()):
-            result[link : link + stream.word] = bytes(stream.word)
-            tags = stream.read(second)
-            starts, sizes = (
-                np.frombuffer(tag.data, f"{stream.order}u{2 if tag.type == 3 else 4}").tolist()
-                if isinstance(tag := tags.get(code), tuple) and tag.type in (3, 4)
-                else []
-                for code in (273, 279)
-            )
-            for start, size in zip(starts, sizes, strict=False):
-                result[start : start + size] = bytes(len(result[start : start + size]))
-                dropped.append(THUMBNAIL)
+        _erase_second(stream, result, dropped)
     return bytes(result)
 
 
@@ -103,13 +124,16 @@ def resources(block: bytes) -> Iterator[tuple[int, bytes, bytes]]:
 
 def from_resources(block: bytes, dropped: list[str]) -> bytes:
     """Photoshop keeps a thumbnail, and copies of the EXIF and the XMP, among its resources."""
-    kept, before, size = [], len(dropped), 0
+    cleaners = {_EXIF_RESOURCE: from_exif, _XMP_RESOURCE: from_xmp}
+    before = len(dropped)
+    kept = []
+    size = 0
     for number, head, body in resources(block):
         size += len(head) + 4 + len(body) + len(body) % 2
-        if number in (1033, 1036):
+        if number in _THUMBNAIL_RESOURCES:
             dropped.append(THUMBNAIL)
         else:
-            body = {1058: from_exif, 1060: from_xmp}.get(number, without_jpegs)(body, dropped)
+            body = cleaners.get(number, without_jpegs)(body, dropped)
             kept += [head, len(body).to_bytes(4, "big"), body, bytes(len(body) % 2)]
     kept.append(without_jpegs(block[size:], dropped))
     return b"".join(kept) if len(dropped) > before else block
@@ -118,6 +142,6 @@ def from_resources(block: bytes, dropped: list[str]) -> bytes:
 def xmp_among(exif: bytes | None, photoshop: bytes = b"") -> bytes | None:
     """XMP that a writer has put inside the EXIF data or Photoshop's resources."""
     with suppress(EOFError):
-        if xmp := data_of(Stream.of(exif or b"").read(), 700):
+        if xmp := data_of(Stream.of(exif or b"").read(), Tag.XMP):
             return xmp
-    return next((body for number, _, body in resources(photoshop) if number == 1060), None)
+    return next((body for number, _, body in resources(photoshop) if number == _XMP_RESOURCE), None)
