@@ -140,6 +140,12 @@ def fill(
     std: Annotated[
         bool, Option("--std", help="Add NAME_std, the expected error of each filled cell.")
     ] = False,
+    flat: Annotated[
+        bool, Option("--flat", help="The picture is no panorama, but a cube face or a photo.")
+    ] = False,
+    complete: Annotated[
+        bool, Option("--complete", help="Extend a cropped panorama to the whole sphere.")
+    ] = False,
 ) -> None:
     """Fill the gaps in files, of up to 268 million pixels a picture or map.
 
@@ -170,6 +176,8 @@ def fill(
         spectrum=spectrum,
         vectors=tuple(vector or ()),
         std=std,
+        flat=flat,
+        complete=complete,
     )
     failed = fill_files(inputs, job, force, check, preview)
     for source, reason in failed:

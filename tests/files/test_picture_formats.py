@@ -1,5 +1,7 @@
 """Channels, depths and places, as each format's rules define them."""
 
+import io
+import re
 import struct
 import zlib
 from pathlib import Path
@@ -287,6 +289,8 @@ def test_openexr_keeps_all_that_is_not_filled(fill, compression):
     header = {"compression": getattr(OpenEXR, f"{compression}_COMPRESSION"), "owner": "Zoë 中"}
     other = {"Z": PHOTO[..., 0] / np.float32(7), "id": PHOTO[..., 1].astype("u4")}
     main = layer("View.Combined.") | layer("View.Albedo.", "f4")
+    for name in "RGB":
+        main[f"View.Combined.{name}"][HOLE] = 0
     main["View.Combined.A"] = (~HOLE).astype("f4")
     preview = {"preview": OpenEXR.PreviewImage(4, 2)}
     parts = [
@@ -320,3 +324,124 @@ def test_openexr_that_cannot_be_filled(fill, refused):
     OpenEXR.File({}, layer()).write("a.exr")
     Path("a.exr").write_bytes(Path("a.exr").read_bytes()[:-100])
     refused("truncated", "fill", "a.exr", "-o", "b.exr")
+
+
+@pytest.mark.parametrize("suffix", ["exr", "tif"])
+def test_premultiplied_colour_without_alpha_is_light(fill, suffix):
+    before = np.dstack([PHOTO / 255, np.ones(HOLE.shape)]).astype("f4")
+    before[HOLE] = 0
+    before[15:18, 20:30] = (4, 2, 1, 0)
+    before[9, 20:30] = (4, 2, 1, 1e-6)
+    OpenEXR.File({}, {"RGBA": before}).write("a.exr")
+    tifffile.imwrite("a.tif", before, photometric="rgb", extrasamples=[1])
+    assert "30 pixels have colour but alpha 0" in fill(f"a.{suffix}", f"b.{suffix}", mask=False)
+    after = images.read(Path(f"b.{suffix}")).pixels
+    assert_filled(before, after)
+    assert (after[HOLE, 3] == 1).all()
+    assert after.max() <= 4
+
+
+def test_a_render_that_is_all_light_takes_a_cap(fill):
+    before = np.dstack([PHOTO / 255 + 0.1, np.zeros(HOLE.shape)]).astype("f4")
+    OpenEXR.File({}, {"RGBA": before}).write("a.exr")
+    assert "132 of 2,178" in fill("a.exr", "b.exr", "--nadir", 10, mask=False)
+    np.testing.assert_array_equal(images.read(Path("b.exr")).pixels[:31], before[:31])
+
+
+def jpeg_of(pixels, **settings):
+    stream = io.BytesIO()
+    Image.fromarray(pixels).save(stream, "JPEG", quality=90, **settings)
+    return stream.getvalue()
+
+
+CODINGS = [{}, {"optimize": True}, {"progressive": True}, {"restart_marker_blocks": 2}]
+TRAILERS = {
+    "nothing": b"",
+    "padding": bytes(500),
+    "half a marker": b"\xff",
+    "a video": b"\0\0\0\x18ftypmp42" + np.random.default_rng(1).bytes(20000) + b"SEFT",
+    "another picture": jpeg_of(~PHOTO),
+}
+
+
+@pytest.mark.parametrize("coding", CODINGS, ids=str)
+@pytest.mark.parametrize("trailer", TRAILERS)
+def test_a_jpeg_with_no_end_marker_is_read(tmp_path, coding, trailer):
+    whole = jpeg_of(PHOTO, **coding)
+    (tmp_path / "a.jpg").write_bytes(whole[:-2] + TRAILERS[trailer])
+    picture = images.read(tmp_path / "a.jpg")
+    np.testing.assert_array_equal(picture.pixels, Image.open(io.BytesIO(whole)))
+    assert bool(picture.dropped) == (len(TRAILERS[trailer]) > 500)
+
+
+@pytest.mark.parametrize("coding", CODINGS, ids=str)
+@pytest.mark.parametrize("padding", [0, 5000])
+def test_a_jpeg_that_lacks_pixels_is_still_refused(tmp_path, coding, padding):
+    whole = jpeg_of(PHOTO, **coding)
+    markers = [found.start() for found in re.finditer(rb"\xff[\xd0-\xd7\xda]", whole)]
+    for end in [*markers, *range(markers[0] + 30, len(whole) - 20, 97)]:
+        (tmp_path / "a.jpg").write_bytes(whole[:end] + bytes(padding))
+        with pytest.raises(ValueError, match="truncated"):
+            images.read(tmp_path / "a.jpg")
+
+
+@pytest.mark.parametrize("lost", [3, 12])
+def test_a_png_that_lacks_only_its_last_chunk(fill, lost):
+    Path("a.png").write_bytes(imagecodecs.png_encode(PHOTO)[:-lost])
+    fill("a.png", "b.png")
+    assert_filled(PHOTO, np.array(Image.open("b.png")))
+
+
+def tiff_with(tags, pixels=PHOTO, **settings):
+    """Write a sound TIFF, and then change some of its tags."""
+    tifffile.imwrite("a.tif", pixels, photometric="rgb", **settings)
+    with tifffile.TiffFile("a.tif", mode="r+b") as file:
+        for name, value in tags.items():
+            file.pages[0].tags[name].overwrite(value)
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"ExtraSamples": 999},
+        {"ExtraSamples": (0, 2, 7)},
+        {"StripByteCounts": 10**6},
+        {"ResolutionUnit": 77},
+        {"RowsPerStrip": 2**32 - 1},
+    ],
+    ids=str,
+)
+def test_a_tiff_with_an_odd_tag_is_filled(fill, tags):
+    before = np.dstack([PHOTO, np.full(HOLE.shape, 255, "u1")])
+    tiff_with(tags, before, extrasamples=[2])
+    fill("a.tif", "b.tif")
+    assert_filled(before, tifffile.imread("b.tif"))
+
+
+@pytest.mark.parametrize("strips", [1, 5, 33])
+def test_a_plain_tiff_that_lacks_pixels_is_still_refused(fill, refused, strips):
+    tiff_with({}, rowsperstrip=strips)
+    Path("a.tif").write_bytes(Path("a.tif").read_bytes()[:-10])
+    refused("truncated", "fill", "a.tif", "-o", "b.tif")
+
+
+@pytest.mark.parametrize(
+    ("tags", "words"),
+    [
+        ({"SamplesPerPixel": 5000}, "limit of 512 samples"),
+        ({"SamplesPerPixel": 500, "ImageWidth": 9000, "ImageLength": 9000}, "1,342,177,280 values"),
+        ({"TileWidth": 65520, "TileLength": 65520}, "limit of 67,108,864 values"),
+        ({"TileWidth": 2**20}, "tiles of 1048576×16"),
+    ],
+    ids=range(4),
+)
+def test_a_tiff_past_a_limit_is_refused_from_its_tags(fill, refused, monkeypatch, tags, words):
+    tiff_with(tags, tile=(16, 16), compression="zlib")
+    monkeypatch.setattr(tifffile.TiffPage, "asarray", lambda *_, **__: pytest.fail("it was read"))
+    refused(words, "fill", "a.tif", "-o", "b.tif")
+
+
+def test_a_small_tiff_may_have_a_large_tile(fill):
+    tiff_with({}, tile=(1024, 1024), compression="zlib")
+    fill("a.tif", "b.tif")
+    assert_filled(PHOTO, tifffile.imread("b.tif"))

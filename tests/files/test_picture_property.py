@@ -84,6 +84,8 @@ def test_only_wanted_cells_change(suffix, seed):
     marked &= marker != "none"
     if marker == "alpha":
         cover = rng.choice([top, top / 2], shape) * ~marked
+        if dtype.kind == "f":
+            pixels[marked] = 0  # or it would be light
         pixels = np.dstack([pixels, cover.astype(dtype)])
     elif marker != "none":
         pixels[marked] = np.nan if marker == "nan" else NODATA

@@ -163,10 +163,12 @@ def test_a_resized_crop_sits_at_its_true_latitudes(fill, template):
     assert "540 of 8,100" in fill("a.jpg", "b.jpg", "--nadir", 15, mask=None).out
 
 
-def test_nadir_on_a_picture_that_is_not_two_to_one(fill, rng):
+def test_a_sphere_that_is_not_two_to_one_takes_its_cap_as_a_mask(fill, refused, rng):
     pixels = rng.integers(256, size=(36, 50), dtype=np.uint8)
     Image.fromarray(pixels).save("a.png")
-    assert "whole sphere" in fill("a.png", "b.png", "--nadir", 15, mask=None).err
+    refused("give the cap as a --mask", "fill", "a.png", "-o", "b.png", "--nadir", 15)
+    np.save("cap.npy", np.indices(pixels.shape)[0] >= 33)
+    assert "whole sphere" in fill("a.png", "b.png", mask="cap.npy").err
     assert np.flatnonzero((pixels != Image.open("b.png")).any(axis=1)).tolist() == [33, 34, 35]
 
 
@@ -221,12 +223,12 @@ def test_both_caps_go_from_each_eye(fill, refused):
     refused("an even height", "fill", "odd.png", "-o", "d.png", "--stereo")
 
 
-def test_a_cap_on_what_looks_like_stereo_is_refused_but_other_squares_are_not(fill, refused):
+def test_a_cap_on_a_square_is_refused_and_only_two_eyes_are_called_stereo(fill, refused):
     Image.fromarray(np.vstack([scene(), np.roll(scene(), 2, axis=1)])).save("a.png")
     refused("pass --stereo", "fill", "a.png", "-o", "b.png", "--nadir", 15)
     for name in ("camera", "brick", "coffee"):
         Image.fromarray(getattr(data, name)()).resize((48, 48)).save(f"{name}.png")
-        assert "stereo" not in fill(f"{name}.png", f"{name}.tif", "--nadir", 9, mask=None).err
+        refused("not 2:1", "fill", f"{name}.png", "-o", "b.png", "--nadir", 9)
 
 
 def test_grow_wraps_and_within_bounds_it(fill, rng):

@@ -35,6 +35,8 @@ def _check_flags(job: Job, kind: str) -> None:
         ("--nadir", job.nadir is not None, _PANORAMAS),
         ("--zenith", job.zenith is not None, _PANORAMAS),
         ("--stereo", job.stereo, _PANORAMAS),
+        ("--flat", job.flat, _PANORAMAS),
+        ("--complete", job.complete, _PANORAMAS),
         ("--texture", job.texture, _PANORAMAS),
         ("--var", job.variables, _SCIENCE),
         ("--mask-var", job.mask_variable is not None, _SCIENCE),

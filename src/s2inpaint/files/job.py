@@ -81,6 +81,8 @@ class Job:
     spectrum: Path | None = None
     vectors: tuple[tuple[str, str], ...] = ()
     std: bool = False
+    flat: bool = False
+    complete: bool = False
 
     def __post_init__(self) -> None:
         for flag, degrees in (("--nadir", self.nadir), ("--zenith", self.zenith)):
@@ -94,6 +96,8 @@ class Job:
         if self.mask is None and (self.invert_mask or self.mask_variable is not None):
             flag = "--invert-mask" if self.invert_mask else "--mask-var"
             raise ValueError(f"{flag} expects a --mask")
+        if self.flat and (self.complete or self.nadir or self.zenith):
+            raise ValueError("a --flat picture has no poles, so no --nadir, --zenith or --complete")
         if self.spectrum is not None and self.draw is None:
             raise ValueError("--spectrum expects --draw SEED")
 

@@ -13,11 +13,13 @@ from ..filling.halos import Rule
 from ..grid import Array
 from ..maps.markers import is_marker
 from ..maps.regions import grow
+from .completion import Completion
 from .images.picture import Picture
 from .job import Job
 from .masks import read_mask
 
 FRINGE = 4  # pixels over which JPEG compression smears a hard edge
+_SMEAR = 0.1  # of white: colour that lossy compression may leave in a transparent pixel
 
 
 def _grown(cells: Array, reach: int, rule: Rule, eyes: int) -> Array:
@@ -27,24 +29,41 @@ def _grown(cells: Array, reach: int, rule: Rule, eyes: int) -> Array:
     return np.moveaxis(grow(faces, reach, rule).reshape(channels, height, width), 0, -1)
 
 
-def _marked(picture: Picture, colour: Array) -> tuple[Array, Any]:
+def _transparent(picture: Picture, colour: Array, job: Job) -> Array:
+    """The pixels ``(H, W)`` with no alpha. In premultiplied floats, one with colour is light."""
+    clear = ~(picture.upright[..., -1] > 0)
+    if picture.premultiplied and colour.dtype.kind == "f" and clear.any():
+        noise = _SMEAR * picture.lossy
+        light = clear & any_channel(colour > noise)
+        if job.mask is None and light.any():
+            job.say(
+                f"{np.count_nonzero(light):,} pixels have colour but alpha 0, which is light such "
+                "as a glow, and no gap; --mask fills them"
+            )
+        clear &= ~light
+    if clear.all():
+        raise ValueError(
+            "expected at least one observed value, but every pixel is transparent: "
+            "save the picture without its alpha channel"
+        )
+    return clear
+
+
+def _marked(picture: Picture, colour: Array, job: Job) -> tuple[Array, Any]:
     """The gaps that the file marks, with one channel if all agree, and its infinite values."""
     marked = np.zeros((*colour.shape[:2], 1), bool)
     infinite: Any = False
     if picture.alpha:
-        marked = ~(picture.upright[..., -1:] > 0)
-        if marked.all():
-            raise ValueError(
-                "expected at least one observed value, but every pixel is transparent: "
-                "save the picture without its alpha channel"
-            )
+        marked = _transparent(picture, colour, job)[..., None]
     if colour.dtype.kind == "f" and not np.isfinite(colour).all():
-        marked, infinite = marked | np.isnan(colour), np.isinf(colour)
+        marked = marked | np.isnan(colour)
+        infinite = np.isinf(colour)
     if picture.markers is not None:
         found = is_marker(colour, picture.markers)
         # In a colour, one channel that equals the marker is just a dark or a bright channel.
-        as_colour = picture.colours == 3 and colour.dtype.kind == "u" and not picture.space
-        marked = marked | (~any_channel(~found)[..., None] if as_colour else found)
+        if picture.colours == 3 and colour.dtype.kind == "u" and not picture.space:
+            found = ~any_channel(~found)[..., None]
+        marked = marked | found
     return marked, infinite
 
 
@@ -61,7 +80,10 @@ def _caps(job: Job, lat: Array | None) -> Any:
             raise ValueError(f"{flag} expects an equirectangular panorama: use --mask instead")
         cap = sign * lat > 90 - degrees
         if not cap.any():
-            job.say(f"warning: no row of the picture is within {degrees:g}° of the {pole} pole")
+            job.say(
+                f"warning: no row of the picture is within {degrees:g}° of the {pole} pole; "
+                "--complete adds what a cropped panorama lacks"
+            )
         rows = rows | np.tile(cap, 1 + job.stereo)[:, None, None]
     return rows
 
@@ -82,19 +104,30 @@ def _fringe(colour: Array, mask: Array, rule: Rule, eyes: int) -> Array | None:
     return _grown(core, 3 * FRINGE, rule, eyes) if core.any() else None
 
 
-def gaps_of(picture: Picture, job: Job, rule: Rule, lat: Array | None) -> tuple[Gaps, int]:
+def _mask(job: Job, picture: Picture, completion: Completion | None) -> Array:
+    """The job's mask ``(H, W, 1)``. That of a completed picture was drawn on its crop."""
+    drawn_on = completion.original if completion else picture
+    mask = read_mask(job, drawn_on.upright.shape[:2], photo=drawn_on)[..., None]
+    return completion.embed(mask) if completion else mask
+
+
+def gaps_of(
+    picture: Picture, job: Job, rule: Rule, lat: Array | None, completion: Completion | None = None
+) -> tuple[Gaps, int]:
     """The gaps in the upright colours, and how many pixels have one that is left as it is."""
-    colour, eyes = picture.upright[..., : picture.colours], 1 + job.stereo
-    shape, caps = colour.shape[:2], _caps(job, lat)
-    marked, infinite = _marked(picture, colour)
-    mask = marked if job.mask is None else read_mask(job, shape, photo=picture)[..., None]
-    wanted = mask | caps
+    colour = picture.upright[..., : picture.colours]
+    eyes = 1 + job.stereo
+    caps = _caps(job, lat)
+    added: Any = completion.added[..., None] if completion else False
+    marked, infinite = _marked(picture, colour, job)
+    mask = marked if job.mask is None else _mask(job, picture, completion)
+    wanted = mask | (caps | added)
     unknown = wanted if job.mask is None else wanted | marked
     if job.within is None:
         wanted = _grown(wanted, job.grow, rule, eyes)
     else:
         region = replace(job, mask=Path(job.within), invert_mask=False, mask_variable=None)
-        within = read_mask(region, shape, photo=picture)[..., None]
+        within = _mask(region, picture, completion) | added
         wanted = _grown(wanted & within, job.grow, rule, eyes) & within
     unknown = unknown | wanted | infinite
     left = int(np.count_nonzero(any_channel(unknown & ~wanted)))

@@ -9,50 +9,25 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
 
 from ..filling.gaps import Gaps, any_channel, require_observed
 from ..grid import Array
 from ..maps.layout import Layout, fill_map
 from ..maps.markers import avoid_markers
 from ..maps.regions import fill_nearest
-from ..maps.texture import fill_textured, has_wide_holes
+from ..maps.texture import HUGE, fill_textured
+from ..maps.texture.views import Globe
+from ..maps.texture.wide import find_holes
 from ..options import Options
 from . import images
-from .gpano import declares_stereo, place
+from .completion import complete
+from .gpano import flat_layout, place
 from .images.picture import Picture
 from .job import Job, Outcome, kind_named
 from .picture_gaps import gaps_of
+from .shapes import check_shape
 
 Filler = Callable[[Gaps, Layout, Options], Array]
-_ALIKE = 0.6  # the correlation of detail above which two halves show one scene
-
-
-def _halves_are_alike(picture: Picture) -> bool:
-    side = len(picture.upright) // 2
-    step = side // 64 + 1
-    rows = np.arange(0, side, step)
-    details = []
-    for half in (rows, rows + side):
-        grey = np.nan_to_num(picture.upright[half, ::step, 0].astype(float), posinf=0, neginf=0)
-        detail = np.diff(ndimage.gaussian_filter(np.arcsinh(grey), (1, 3)), axis=0)
-        details.append((detail - detail.mean()).ravel())
-    top, bottom = details
-    return bool(top @ bottom > _ALIKE * np.sqrt((top @ top) * (bottom @ bottom)) > 1e-6)
-
-
-def _check_stereo(picture: Picture, job: Job) -> None:
-    height, width, _ = picture.upright.shape
-    if job.stereo:
-        if height % 2:
-            raise ValueError(f"--stereo expects an even height, got {width}×{height}")
-    elif declares_stereo(picture) or (
-        height == width > 16 and picture.photograph and _halves_are_alike(picture)
-    ):
-        doubt = "this looks like two panoramas, one above the other"
-        if job.nadir is not None or job.zenith is not None:
-            raise ValueError(f"{doubt}: pass --stereo, or if it is one, give the cap as a --mask")
-        job.say(f"warning: {doubt}; if it is, pass --stereo")
 
 
 def _nearest(gaps: Gaps, layout: Layout, options: Options) -> Array:
@@ -65,31 +40,58 @@ def _filler(picture: Picture, eyes: list[Gaps], layout: Layout, job: Job) -> Fil
     if picture.space == "classes":
         job.say("the palette holds classes, so each gap takes the nearest one")
         return _nearest
-    if job.texture is False or not any(has_wide_holes(eye, layout) for eye in eyes):
+    if job.texture is False:
         return fill_map
-    if job.texture or picture.photograph:
+    globe = Globe(layout, picture.upright.shape[1])
+    depths = [hole.depth for eye in eyes for hole in find_holes(eye, globe)[0]]
+    if not depths:
+        return fill_map
+    if not (job.texture or picture.photograph):
+        job.say("this looks like a measurement, so wide holes are filled smoothly; see --texture")
+        return fill_map
+    mostly_lost = np.mean([any_channel(eye.wanted).mean() for eye in eyes]) > 0.5
+    if mostly_lost and max(depths) > HUGE and not job.texture:  # its pieces would show seams
+        job.say("a hole over half the picture is too large for texture, so it is filled smoothly")
+        return fill_map
+    if min(depths) <= HUGE:
         job.say("wide holes get texture copied from the picture; --no-texture fills them smoothly")
-        return fill_textured
-    job.say("this looks like a measurement, so wide holes are filled smoothly; see --texture")
-    return fill_map
+    if max(depths) > HUGE:
+        job.say(
+            f"a cap or hole over {np.degrees(HUGE):.0f}° deep is too large for texture: it gets "
+            "smooth colours with the grain of its surroundings, or without it by --no-texture"
+        )
+    return fill_textured
 
 
 def _refill(filler: Filler, layout: Layout, options: Options, gaps: Gaps) -> Array:
     return filler(gaps[0], layout, options)[None]
 
 
+def _straight(picture: Picture, colour: Array, partly: Array) -> Array:
+    """Premultiplied colours, divided by alpha where it is ``partly`` opaque."""
+    alpha = picture.upright[..., -1]
+    straight = colour[partly] * (picture.opaque / alpha[partly, None].astype(float))
+    if colour.dtype.kind == "f":
+        # A glow has much light and little alpha, and must not come out brighter than all else.
+        brightest = float(colour.max(initial=0, where=np.isfinite(colour)))
+        top = min(brightest / min(float(np.nanmax(alpha)), 1), float(np.finfo(colour.dtype).max))
+    else:
+        straight = np.rint(straight)
+        top = picture.opaque
+    colour = colour.copy()
+    colour[partly] = np.minimum(straight, top)
+    return colour
+
+
 def _make_opaque(picture: Picture, gaps: Gaps, job: Job) -> Array:
     """Make wholly filled pixels opaque. Return the colours to fill from, not premultiplied."""
     if not picture.alpha:
         return gaps.values
-    alpha, values = picture.upright[..., -1], gaps.values
+    alpha = picture.upright[..., -1]
+    values = gaps.values
     partly = (alpha > 0) & (alpha < picture.opaque)
     if picture.premultiplied and partly.any():
-        values = values.copy()
-        straight = values[partly] * (picture.opaque / alpha[partly, None].astype(float))
-        floating = values.dtype.kind == "f"
-        top = np.finfo(values.dtype).max if floating else picture.opaque
-        values[partly] = np.minimum(straight if floating else np.rint(straight), top)
+        values = _straight(picture, values, partly)
     whole = gaps.wanted[..., 0]
     if gaps.wanted.strides[-1]:
         whole = ~any_channel(~gaps.wanted)
@@ -105,7 +107,8 @@ def _store(picture: Picture, pixels: Array, filled: Array, wanted: Array) -> Non
     pixels, filled, wanted = (a[rows[0] : rows[-1] + 1] for a in (pixels, filled, wanted))
     colour = pixels[..., : picture.colours]
     if picture.premultiplied:
-        filled = filled * (pixels[..., -1:] / np.float32(picture.opaque))
+        cover = pixels[..., -1:] / np.float32(picture.opaque)
+        filled = filled * np.where(cover > 0, cover, 1)
     np.copyto(colour, filled, where=wanted, casting="unsafe")
     if picture.markers is not None:
         avoid_markers(colour, picture.markers, wanted)
@@ -138,14 +141,28 @@ def _fill_eyes(
         )
 
 
+def _place(picture: Picture, job: Job, side: int, completed: bool) -> tuple[Layout, Array | None]:
+    """The layout of an eye that is ``side`` high, and the latitude of each row if it is known."""
+    width = picture.upright.shape[1]
+    if job.flat:
+        return flat_layout(side, width), None
+    if completed:
+        layout = Layout.between(90, -90, side)
+        return layout, layout.lat
+    return place(picture, side, width, job.say)
+
+
 def fill(job: Job, scratch: Path) -> list[Outcome]:
     picture = images.read(job.source)
     kind = kind_named(job.target) or picture.kind
-    _check_stereo(picture, job)
-    height, width, _ = picture.upright.shape
+    check_shape(picture, job)
+    completion = None
+    if job.complete:
+        picture, completion = complete(picture, job, kind)
+    height = len(picture.upright)
     side = height // 2 if job.stereo else height
-    layout, lat = place(picture, side, width, job.say)
-    gaps, left = gaps_of(picture, job, layout.rule, lat)
+    layout, lat = _place(picture, job, side, completed=completion is not None)
+    gaps, left = gaps_of(picture, job, layout.rule, lat, completion)
     gaps = replace(gaps, values=_make_opaque(picture, gaps, job))
     images.check_fits(picture, kind)
     missing = any_channel(gaps.wanted)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ...grid import Array
 from ..job import kind_of, reading
 from . import exr, jpeg, png, previews, radiance, tiff, webp
-from .picture import Picture, no_pillow_limit
+from .directories import resize_exif
+from .picture import POSITION, Picture, no_pillow_limit
 
 CODECS = {
     "JPEG": jpeg,
@@ -20,6 +23,8 @@ CODECS = {
     "Radiance": radiance,
     "OpenEXR": exr,
 }
+_LONGEST_SIDE = {"JPEG": 65500, "WebP": 16383}
+_WITHOUT_XMP = ("Radiance", "OpenEXR")
 
 # These log what they then raise or pass over. With no handler, that would reach the terminal.
 for _library in ("tifffile", "imagecodecs"):
@@ -39,9 +44,53 @@ def read(path: Path) -> Picture:
     return picture
 
 
+def extend(
+    picture: Picture,
+    embed: Callable[[Array], Array],
+    retag: Callable[[bytes | None], bytes],
+    kind: str,
+) -> Picture:
+    """A crop as a whole panorama, with metadata that says so, to be written as ``kind``.
+
+    Args:
+        picture: The crop.
+        embed: From upright samples ``(H, W, C)`` of the crop to those of the whole.
+        retag: From the crop's XMP to that of the whole.
+        kind: The output's format.
+    """
+
+    def embed_stored(samples: Array) -> Array:
+        upright = embed(replace(picture, pixels=samples).upright)
+        height, width, channels = upright.shape
+        shape = (width, height) if picture.sideways else (height, width)
+        stored = np.empty((*shape, channels), samples.dtype)
+        replace(picture, pixels=stored).upright[:] = upright
+        return stored
+
+    whole = replace(picture, pixels=embed_stored(picture.pixels), canvas=None)
+    whole.own = [what for what in picture.own if what != POSITION]
+    height, width, _ = whole.pixels.shape
+    whole.exif = picture.exif and resize_exif(picture.exif, width, height)
+    if picture.xmp or kind not in _WITHOUT_XMP:
+        whole.xmp = retag(picture.xmp)
+    match picture.kind if kind == picture.kind else None:
+        case "JPEG":
+            whole.native = jpeg.extend(whole, retag)
+        case "TIFF":
+            whole.native = tiff.extend(whole, embed_stored)
+        case "OpenEXR":
+            whole.native = exr.extend(whole, embed_stored)
+        case "Radiance":
+            whole.native = radiance.extend(whole)
+    return whole
+
+
 def _obstacle(picture: Picture, kind: str) -> str | None:
     """What of the picture a format cannot hold."""
-    dtype, side = picture.pixels.dtype, max(picture.pixels.shape[:2])
+    dtype = picture.pixels.dtype
+    side = max(picture.pixels.shape[:2])
+    if side > _LONGEST_SIDE.get(kind, side):
+        return f"side of {side:,} pixels"
     if kind == picture.kind:
         return None
     types = {"JPEG": "B", "WebP": "B", "PNG": "BH", "OpenEXR": "ef"}.get(kind, dtype.char)
@@ -52,7 +101,6 @@ def _obstacle(picture: Picture, kind: str) -> str | None:
         f"{dtype} values": dtype.char not in types,
         f"{picture.space} channels": picture.space not in ("", *spaces) and not inverted,
         "transparency": kind == "JPEG" and picture.alpha,
-        f"a side of {side:,} pixels": side > {"JPEG": 65500, "WebP": 16383}.get(kind, side),
         "very long XMP": kind == "JPEG" and len(picture.xmp or b"") > jpeg.MAX_XMP,
         "very long EXIF": kind == "JPEG" and len(picture.exif or b"") > jpeg.MAX_EXIF,
     }

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...grid import Array
 from ..job import Refusal, check_size
-from .picture import Picture
+from .picture import POSITION, Picture
 
 _LOSSLESS = ("NO", "RLE", "ZIPS", "ZIP", "PIZ", "HTJ2K32", "HTJ2K256", "ZSTD")
 #: Attributes that only say how the pixels are stored.
@@ -73,45 +75,83 @@ def _layer(parts: list[Any], name: str) -> tuple[int, list[str], list[str]]:
     return 0, floats[0], []
 
 
-def read(path: Path) -> Picture:
+def _tidy(header: dict[str, Any], picture: Picture) -> None:
+    """Take copies of the picture, and any lossy compression, out of a part's header."""
     import OpenEXR
 
-    parts = _parts(path)
-    index, colours, alpha = _layer(parts, path.name)
-    headers, channels = [dict(p.header) for p in parts], [dict(p.channels) for p in parts]
-    taken = {name: channels[index].pop(name) for name in colours + alpha}
-    pixels = np.stack([channel.pixels for channel in taken.values()], axis=-1)
-    picture = Picture("OpenEXR", pixels, bool(alpha), premultiplied=bool(alpha))
-    if len(colours) > 1 and "".join(name[-1] for name in colours).upper() != "RGB":
-        picture.space = "bands"
+    if header.pop("preview", None) is not None:
+        picture.dropped.append("the thumbnail")
+    if "tiles" in header and header["tiles"].mode != OpenEXR.ONE_LEVEL:
+        header["tiles"].mode = OpenEXR.ONE_LEVEL
+        picture.dropped.append("the smaller copies of the picture")
+    if (name := header["compression"].name.removesuffix("_COMPRESSION")) not in _LOSSLESS:
+        picture.notes.append(f"{name} compression would change good pixels, so ZIP is used")
+        picture.lossy = True
+        header["compression"] = OpenEXR.ZIP_COMPRESSION
+    header.pop("chunkCount", None)
+
+
+def _note_others(picture: Picture, colours: list[str]) -> None:
+    """Say which channels are carried over and not filled."""
+    headers = picture.native["headers"]
     others = [
-        f"{header['name']}/{name}" if len(parts) > 1 else name
-        for header, rest in zip(headers, channels, strict=True)
+        f"{header['name']}/{name}" if len(headers) > 1 else name
+        for header, rest in zip(headers, picture.native["channels"], strict=True)
         for name in rest
     ]
     if others:
         listed = ", ".join(others[:8]) + ", ..." * (len(others) > 8)
         picture.notes.append(f"{', '.join(colours)} are filled, but not {listed}")
         picture.own.append("the other channels")
-    for header in headers:
-        if header.pop("preview", None) is not None:
-            picture.dropped.append("the thumbnail")
-        if "tiles" in header and header["tiles"].mode != OpenEXR.ONE_LEVEL:
-            header["tiles"].mode = OpenEXR.ONE_LEVEL
-            picture.dropped.append("the smaller copies of the picture")
-        if (name := header["compression"].name.removesuffix("_COMPRESSION")) not in _LOSSLESS:
-            picture.notes.append(f"{name} compression would change good pixels, so ZIP is used")
-            header["compression"], picture.lossy = OpenEXR.ZIP_COMPRESSION, True
-        header.pop("chunkCount", None)
-    header = headers[index]
-    picture.own += [f"the attribute {name!r}" for name in header if name not in _CODING]
-    (left, top), (right, bottom) = (map(int, corner) for corner in header["displayWindow"])
+
+
+def _place(picture: Picture, header: dict[str, Any]) -> None:
+    """The display window is the panorama, and the data window is the part that is stored."""
     if not np.array_equal(header["displayWindow"], header["dataWindow"]):
-        picture.canvas = (right - left + 1, bottom - top + 1, int(header["dataWindow"][0][1]) - top)
-        picture.own.append("the position in the panorama")
+        first, last = np.array(header["displayWindow"], int)
+        width, height = (last - first + 1).tolist()
+        left, top = (header["dataWindow"][0] - first).tolist()
+        picture.canvas = (width, height, left, top)
+        picture.own.append(POSITION)
+
+
+def read(path: Path) -> Picture:
+    parts = _parts(path)
+    index, colours, alpha = _layer(parts, path.name)
+    headers = [dict(part.header) for part in parts]
+    channels = [dict(part.channels) for part in parts]
+    taken = {name: channels[index].pop(name) for name in colours + alpha}
+    pixels = np.stack([channel.pixels for channel in taken.values()], axis=-1)
+    picture = Picture("OpenEXR", pixels, bool(alpha), premultiplied=bool(alpha))
+    if len(colours) > 1 and "".join(name[-1] for name in colours).upper() != "RGB":
+        picture.space = "bands"
     layer = {name: (channel.pixels.dtype, channel.pLinear) for name, channel in taken.items()}
     picture.native = {"headers": headers, "channels": channels, "index": index, "layer": layer}
+    _note_others(picture, colours)
+    for header in headers:
+        _tidy(header, picture)
+    picture.own += [f"the attribute {name!r}" for name in headers[index] if name not in _CODING]
+    _place(picture, headers[index])
     return picture
+
+
+def extend(picture: Picture, embed: Callable[[Array], Array]) -> dict[str, Any]:
+    """What only OpenEXR holds, for the whole panorama. See :func:`.images.extend`."""
+    import OpenEXR
+
+    native = picture.native
+    index = native["index"]
+    height, width, _ = picture.pixels.shape
+    first = np.array(native["headers"][index]["displayWindow"][0], np.int32)
+    window = (first, first + np.array([width - 1, height - 1], np.int32))
+    headers = [header | {"displayWindow": window} for header in native["headers"]]
+    headers[index]["dataWindow"] = window
+    channels = list(native["channels"])
+    channels[index] = {
+        name: OpenEXR.Channel(name, embed(channel.pixels[..., None])[..., 0], 1, 1, channel.pLinear)
+        for name, channel in channels[index].items()
+    }
+    return native | {"headers": headers, "channels": channels}
 
 
 def write(picture: Picture, path: Path) -> None:

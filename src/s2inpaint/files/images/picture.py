@@ -12,8 +12,9 @@ import numpy as np
 from PIL import Image
 
 from ...grid import Array
+from .tags import Tag
 
-_ORIENTATION = 274
+POSITION = "the position in the panorama"
 _ROWS = 128  # converted at once, which bounds float temporaries
 
 
@@ -40,7 +41,8 @@ class Picture:
         lossy: Whether the format has blurred the values.
         geographic: Whether it is a GeoTIFF.
         markers: Stored values that stand for a gap.
-        canvas: The width and height of a panorama that it was cut from, and its top row there.
+        canvas: The width and height of a panorama that it was cut from, and its left column and
+            top row there.
         extent: The latitudes of its top and bottom edges, and its width in degrees.
         projection: Its projection, if the format names another than equirectangular.
     """
@@ -62,7 +64,7 @@ class Picture:
     lossy: bool = False
     geographic: bool = False
     markers: Any = None
-    canvas: tuple[float, float, float] | None = None
+    canvas: tuple[float, float, float, float] | None = None
     extent: tuple[float, float, float] | None = None
     projection: str | None = None
 
@@ -79,9 +81,18 @@ class Picture:
     @property
     def upright(self) -> Array:
         """A writable view of the pixels the way a viewer shows them, by EXIF orientation."""
-        turn = self.tags.get(_ORIENTATION, 1)
-        pixels = self.pixels.swapaxes(0, 1) if turn in (5, 6, 7, 8) else self.pixels
-        return pixels[:: -1 if turn in (3, 4, 7, 8) else 1, :: -1 if turn in (2, 3, 6, 7) else 1]
+        turn = self.tags.get(Tag.ORIENTATION, 1)
+        pixels = self.pixels.swapaxes(0, 1) if self.sideways else self.pixels
+        if turn in (3, 4, 7, 8):
+            pixels = pixels[::-1]
+        if turn in (2, 3, 6, 7):
+            pixels = pixels[:, ::-1]
+        return pixels
+
+    @property
+    def sideways(self) -> bool:
+        """Whether the stored rows are shown as columns."""
+        return self.tags.get(Tag.ORIENTATION) in (5, 6, 7, 8)
 
     @property
     def colours(self) -> int:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -66,6 +67,16 @@ def read(path: Path) -> Picture:
         space="XYZ" if re.search(rb"(?m)^FORMAT=\s*32-bit_rle_xyze", header) else "",
         exposure=_exposure(header),
     )
+
+
+def extend(picture: Picture) -> dict[str, Any]:
+    """What only Radiance holds, for the whole panorama. See :func:`.images.extend`."""
+    header = picture.native["header"]
+    slow, fast = picture.native["axes"]
+    height, width, _ = picture.pixels.shape
+    lengths = {b"X": width, b"Y": height}
+    line = b"%b %d %b %d\n" % (slow, lengths[slow[1:]], fast, lengths[fast[1:]])
+    return picture.native | {"header": header[: header.rindex(slow)] + line}
 
 
 def write(picture: Picture, path: Path) -> None:

@@ -1,0 +1,141 @@
+"""Pictures that are not the one whole sphere they would be taken for: stereo, fisheyes, crops."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..grid import Array
+from .gpano import SPHERE, Crop, crop_of, stereo_mode
+from .images.picture import Picture
+from .job import Job
+
+_SIDE = 256  # rows and columns at which a picture is judged
+_LEAST = 16  # pixels along a side, below which nothing can be told
+_NEAR = 6  # of those columns: how far parallax and blur spread the likeness of two eyes
+_ALIKE = 0.35  # the likeness above which two halves show one scene
+_DARK = 0.25  # of the scene's brightness: what lies outside a fisheye's circle is below this
+_BY_MASK = "if it is one whole sphere, give the cap as a --mask"
+
+
+class Doubt(NamedTuple):
+    """Why a cap might replace photographed rows, and how to settle it."""
+
+    cause: str
+    advice: str
+    warns: bool = True  #: Whether it is worth a warning when no cap is asked for.
+
+
+def _thumbnail(picture: Picture) -> Array:
+    """The brightness at ``_SIDE`` by ``_SIDE`` evenly spaced pixels."""
+    height, width, _ = picture.upright.shape
+    middles = (np.arange(_SIDE) + 0.5) / _SIDE
+    rows = (middles * height).astype(int)
+    cols = (middles * width).astype(int)
+    colour = picture.upright[rows[:, None], cols, : picture.colours].astype(float)
+    return np.nan_to_num(colour, posinf=0, neginf=0).mean(axis=2)
+
+
+def likeness(grey: Array, axis: int) -> float:
+    """How much more a thumbnail's detail correlates half way along an axis than elsewhere.
+
+    It is near 1 for two eyes, and near 0 for one scene. A horizon or a regular pattern
+    correlates at other shifts too, and so does not count.
+    """
+    ranks = np.searchsorted(np.sort(grey, axis=None), grey) / grey.size  # the sun weighs no more
+    detail = ndimage.gaussian_filter(ranks, (1, 2)) - ndimage.gaussian_filter(ranks, (4, 6))
+    detail -= detail.mean(axis=axis, keepdims=True)
+    power = (np.abs(np.fft.rfft(detail, axis=axis)) ** 2).sum(axis=1 - axis)
+    correlation = np.fft.irfft(power)[: _SIDE // 2 + 1]
+    if correlation[0] < 1e-6:
+        return 0.0
+    half_way = correlation[-_NEAR:].max()
+    elsewhere = correlation[2 * _NEAR : -2 * _NEAR].max()
+    return float((half_way - max(elsewhere, 0)) / correlation[0])
+
+
+def _has_two_circles(grey: Array) -> bool:
+    """Whether each half is lit inside its circle, and dark beside it in the same rows."""
+    down = np.linspace(-1, 1, _SIDE)[:, None]
+    radius = np.hypot(down, np.linspace(-1, 1, _SIDE // 2))
+    rows = (np.abs(down) > 0.5) & (np.abs(down) < 0.85)
+    return all(
+        np.quantile(half[rows & (radius > 1.1)], 0.9)
+        < _DARK * np.median(half[rows & (radius < 0.9)])
+        for half in np.hsplit(grey, 2)
+    )
+
+
+def _layout_seen(picture: Picture, tagged: bool) -> str | None:
+    """``"top-bottom"``, ``"left-right"`` or ``"fisheye"``, by the metadata or the look."""
+    if (declared := stereo_mode(picture)) in ("top-bottom", "left-right"):
+        return declared
+    if not picture.photograph or min(picture.pixels.shape[:2]) <= _LEAST:
+        return None
+    grey = _thumbnail(picture)
+    if not tagged and _has_two_circles(grey):
+        return "fisheye"
+    stacked = likeness(grey, axis=0)
+    beside = 0 if tagged else likeness(grey, axis=1)
+    if max(stacked, beside) < _ALIKE:
+        return None
+    return "top-bottom" if stacked >= beside else "left-right"
+
+
+def _doubt_of_layout(seen: str | None, job: Job) -> Doubt | None:
+    if seen == "fisheye":
+        return Doubt(
+            "this looks like two fisheye circles",
+            "stitch them into an equirectangular panorama first, or pass --flat with a --mask",
+        )
+    if seen == "left-right":
+        return Doubt(
+            "this looks like two eyes side by side, left and right",
+            "save each as a file of its own, or pass --flat with a --mask",
+        )
+    if seen == "top-bottom" and not job.stereo:
+        return Doubt("this looks like two panoramas, one above the other", "pass --stereo")
+    return None
+
+
+def _doubt_of_shape(picture: Picture, crop: Crop, seen: str | None, job: Job) -> Doubt | None:
+    height, width, _ = picture.upright.shape
+    side = height // 2 if job.stereo else height
+    squeezed = seen == "top-bottom" and crop.fits(height, width)  # two eyes in the room of one
+    whole = crop.wraps and crop.height >= crop.full_height
+    if crop.fits(side, width) or squeezed or (whole and SPHERE.fits(side, width)):
+        return None
+    size = f"{'each eye' if job.stereo else 'the picture'} is {width}×{side}"
+    if crop is not SPHERE:
+        cause = f"{size}, which is not the shape that its tags give, so its poles are not known"
+        return Doubt(cause, "correct the tags, or pass --flat with a --mask", warns=False)
+    lacks_sky = width / 4 <= side < width / 2
+    if lacks_sky and job.complete:
+        return None
+    advice = "for a cube face or a photo, pass --flat with a --mask"
+    if lacks_sky:
+        advice = "if it is a drone's panorama with no sky, pass --complete"
+    cause = f"{size}, which is not 2:1, and no GPano metadata places it on the sphere"
+    return Doubt(cause, advice, warns=False)
+
+
+def check_shape(picture: Picture, job: Job) -> None:
+    """Refuse a cap or ``--complete`` if the picture's poles are in doubt. Otherwise only warn."""
+    height, width, _ = picture.upright.shape
+    if job.stereo and height % 2:
+        raise ValueError(f"--stereo expects an even height, got {width}×{height}")
+    crop = crop_of(picture, height // 2 if job.stereo else height)
+    if job.flat or crop is None:
+        return
+    seen = _layout_seen(picture, tagged=crop is not SPHERE)
+    doubt = _doubt_of_layout(seen, job) or _doubt_of_shape(picture, crop, seen, job)
+    if doubt is None:
+        return
+    if job.nadir is not None or job.zenith is not None:
+        raise ValueError(f"{doubt.cause}: {doubt.advice}; {_BY_MASK}")
+    if job.complete:
+        raise ValueError(f"--complete expects a part of one sphere, but {doubt.cause}")
+    if doubt.warns:
+        job.say(f"warning: {doubt.cause}; if it is, {doubt.advice}")
