@@ -14,6 +14,7 @@ Values are grey levels, and colour goes channel by channel.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import torch
 from torch import Tensor, nn
@@ -25,7 +26,7 @@ WIDTHS = (16, 48, 64)
 BLOCKS = (1, 1, 2)
 
 
-def _blur(x: Tensor) -> Tensor:
+def blur(x: Tensor) -> Tensor:
     """The 3 by 3 binomial filter, with zeros outside."""
     x = F.pad(x, (1, 1, 1, 1))
     x = x[..., 1:] + x[..., :-1]
@@ -42,33 +43,53 @@ def rough_fill(x: Tensor, known: Tensor) -> Tensor:
             return sums[:, :1] / sums[:, 1:].clamp_min(1e-12)
         wider = spread(F.avg_pool2d(sums, 2, ceil_mode=True, divisor_override=4))
         wider = F.interpolate(wider, scale_factor=2, mode="bilinear")
-        total, weight = _blur(sums).chunk(2, dim=1)
+        total, weight = blur(sums).chunk(2, dim=1)
         return (total + 0.02 * wider[..., : sums.shape[-2], : sums.shape[-1]]) / (weight + 0.02)
 
     return torch.where(known > 0, x, spread(torch.cat([torch.where(known > 0, x, 0), known], 1)))
 
 
-def _contrast(x: Tensor) -> Tensor:
+def local_contrast(x: Tensor) -> Tensor:
     """The mean step between neighbouring cells, over about 12 by 12 cells."""
     padded = F.pad(x, (0, 1, 0, 1), mode="replicate")
     step = F.avg_pool2d((padded[..., 1:, :-1] - x).abs() + (padded[..., :-1, 1:] - x).abs(), 4)
-    return F.interpolate(
-        _blur(step) / _blur(torch.ones_like(step)), scale_factor=4, mode="bilinear"
-    )
+    return F.interpolate(blur(step) / blur(torch.ones_like(step)), scale_factor=4, mode="bilinear")
 
 
-def _differences(x: Tensor) -> Tensor:
+def unit_of(contrast: Tensor) -> Tensor:
+    """What a difference is multiplied by before a stage sees it. It is finite where all is flat."""
+    return 1 / (contrast + 0.05)
+
+
+def differences(x: Tensor) -> Tensor:
     """Each cell's eight neighbours minus the cell, as channels."""
     (h, w), padded = x.shape[-2:], F.pad(x, (1, 1, 1, 1), mode="replicate")
     offsets = [(i, j) for i in range(3) for j in range(3) if (i, j) != (1, 1)]
     return torch.cat([padded[..., i : i + h, j : j + w] for i, j in offsets], dim=1) - x
 
 
-def _joined(features: Sequence[Tensor]) -> Tensor:
+def joined(features: Sequence[Tensor]) -> Tensor:
     """Features as the channels of one tensor, in the precision that the convolutions use."""
     if torch.is_autocast_enabled("cpu"):  # casting first halves the bytes that are moved
         features = [feature.to(torch.get_autocast_dtype("cpu")) for feature in features]
     return torch.cat(list(features), dim=1)
+
+
+def in_view(
+    forward: Callable[[Tensor, Tensor], list[Tensor]], x: Tensor, known: Tensor, view: int
+) -> Tensor:
+    """The last estimate of ``forward(x, known)``, made in one of 16 mirrored and shifted views.
+
+    The Haar transform changes with a shift, so the views err in different ways.
+    """
+    axes = [[], [-2, -1], [-1], [-2]][view % 4]
+    shift = (view + view // 4) % 4
+    height, width = x.shape[-2:]
+    border = (shift, -shift % 4) * 2
+    x = F.pad(x.flip(axes), border, mode="replicate")
+    known = F.pad(known.flip(axes), border)
+    estimate = forward(x, known)[-1]
+    return estimate[..., shift : shift + height, shift : shift + width].flip(axes)
 
 
 class Down(nn.Module):
@@ -161,7 +182,12 @@ class Stage(nn.Module):
     """One encoder and decoder over three levels, from features to a correction."""
 
     def __init__(
-        self, inputs: int, widths: Sequence[int], blocks: Sequence[int], way: str = "framelet"
+        self,
+        inputs: int,
+        widths: Sequence[int],
+        blocks: Sequence[int],
+        way: str = "framelet",
+        outputs: int = 1,
     ) -> None:
         super().__init__()
         down, up = WAYS[way]
@@ -176,7 +202,7 @@ class Stage(nn.Module):
         self.ups = nn.ModuleList(up(widths[k + 1], widths[k]) for k in (0, 1))
         self.joins = nn.ModuleList(Join(widths[k]) for k in (0, 1))
         self.decoders = nn.ModuleList(run(k) for k in (0, 1))
-        self.tail = nn.Conv2d(widths[0], 1, 3, padding=1, bias=False)
+        self.tail = nn.Conv2d(widths[0], outputs, 3, padding=1, bias=False)
         nn.init.zeros_(self.tail.weight)
 
     def forward(self, x: Tensor) -> Tensor:
@@ -253,30 +279,22 @@ class HaarNet(nn.Module):
         """
         if sigma is None:
             x = rough_fill(x, known)
-        contrast = _contrast(x)
-        unit = 1 / (contrast + 0.05)
+        contrast = local_contrast(x)
+        unit = unit_of(contrast)
         noise = (unit * (0 if sigma is None else sigma)).clamp_max(2)
-        features = [_differences(x) * unit, known, noise, torch.full_like(x, sigma is None)]
-        estimates = [x + contrast * self.stages[0](_joined(features))]
+        features = [differences(x) * unit, known, noise, torch.full_like(x, sigma is None)]
+        estimates = [x + contrast * self.stages[0](joined(features))]
         if len(self.stages) == 2:
             first = torch.where(known > 0, x, estimates[0])
-            features += [_differences(first) * unit, (first - x) * unit]
-            estimates.append(first + contrast * self.stages[1](_joined(features)))
+            features += [differences(first) * unit, (first - x) * unit]
+            estimates.append(first + contrast * self.stages[1](joined(features)))
         return estimates
 
     def estimate(
         self, x: Tensor, known: Tensor, sigma: float | None = None, view: int = 0
     ) -> Tensor:
-        """The last stage's estimate, made in one of 16 mirrored and shifted views.
-
-        The Haar transform changes with a shift, so the views err in different ways. Each
-        plug-and-play iteration takes a new one.
-        """
-        axes = [[], [-2, -1], [-1], [-2]][view % 4]
-        shift = [0, 1, 2, 3][(view + view // 4) % 4]
-        (h, w), border = x.shape[-2:], (shift, -shift % 4) * 2
-        x, known = F.pad(x.flip(axes), border, mode="replicate"), F.pad(known.flip(axes), border)
-        return self(x, known, sigma)[-1][..., shift : shift + h, shift : shift + w].flip(axes)
+        """The last stage's estimate :func:`in_view`. Each iteration of ADMM takes a new view."""
+        return in_view(partial(self, sigma=sigma), x, known, view)
 
     def first_stage(self) -> HaarNet:
         """The S2HaarNet inside this network. It shares its parameters."""
