@@ -62,6 +62,7 @@ def test_a_second_round_goes_on_from_a_finished_first(tmp_path):
         train(tmp_path / "a")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it names the loopback interface as POSIX does")
 def test_two_processes_match_one_and_resume_after_a_kill(tmp_path):
     def torchrun(*arguments):
         with socket.socket() as probe:
@@ -119,3 +120,11 @@ def test_the_other_recipes_train_and_name_their_weights(tmp_path, name):
     assert {path.stem for path in tmp_path.iterdir()} == {"checkpoint", name}
     history = weights.describe(tmp_path / f"{name}.safetensors")["training"]["history"]
     assert sum(history[-1]["psnr"].values()) > sum(history[0]["psnr"].values())
+
+
+@pytest.mark.parametrize("name", ["fusion", "control-no-frame"])
+def test_the_fusion_learns_to_use_the_frame_and_its_control_cannot(tmp_path, name):
+    train(tmp_path, replace(RECIPES[name], steps=2, batch=1, patch=32))
+    fusion = weights.load(tmp_path / f"{name}.safetensors")
+    share = fusion.stages[1].tail.weight[1]  # it starts at zero
+    assert fusion.frame == bool(share.any()) == (name == "fusion")

@@ -1,7 +1,6 @@
 """A tiny training run as a program: ``tiny_run.py FOLDER [STEP_TO_DIE_AT]``."""
 
 import os
-import signal
 import sys
 from pathlib import Path
 
@@ -24,7 +23,7 @@ if __name__ == "__main__":
 
     def mortal(*arguments):
         if sys.argv[2:] == [str(arguments[4])]:
-            os.kill(os.getpid(), signal.SIGKILL)
+            os._exit(9)
         return step_loss(*arguments)
 
     loop.step_loss = mortal

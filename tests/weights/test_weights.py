@@ -58,6 +58,6 @@ def test_pickles_and_later_formats_are_refused(tmp_path):
     path.write_bytes(pickle.dumps({"a": 1}))
     with pytest.raises(ValueError, match="not a whole safetensors file"):
         weights.load(path)
-    save_file({"a": torch.zeros(1)}, path, {"s2inpaint": '{"format": 3}'})
-    with pytest.raises(ValueError, match="has format 3"):
+    save_file({"a": torch.zeros(1)}, path, {"s2inpaint": '{"format": 4}'})
+    with pytest.raises(ValueError, match="has format 4"):
         weights.load(path)

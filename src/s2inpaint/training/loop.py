@@ -6,7 +6,7 @@ import json
 import math
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -20,17 +20,19 @@ from tqdm import tqdm
 
 from .. import weights
 from .._devices import check_device, has_bfloat16
+from ..filling.fusion import Fusion
 from ..grid import Array
 from ..networks import HaarNet, Network, PlainNet
 from .muon import Muon
-from .objective import step_loss, validate, validate_denoiser
+from .objective import step_loss, validate, validate_denoiser, validate_fusion
 from .recipes import Recipe
 
 CHECKPOINT = "checkpoint.safetensors"
 Optimisers = list[torch.optim.Optimizer]
+Trained = Network | Fusion
 
 
-def _optimisers(network: Network, recipe: Recipe) -> Optimisers:
+def _optimisers(network: Trained, recipe: Recipe) -> Optimisers:
     if recipe.optimiser == "adam":
         return [
             torch.optim.Adam(network.parameters(), recipe.rate, weight_decay=recipe.weight_decay)
@@ -54,24 +56,32 @@ def _as_json(recipe: Recipe) -> dict[str, Any]:
     return json.loads(json.dumps(asdict(recipe)))
 
 
-def _untrained(recipe: Recipe) -> Network:
+def _untrained(recipe: Recipe) -> Trained:
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(recipe.seed)
+        if recipe.fusion:
+            return Fusion.starting_as(weights.shipped("double"), recipe.frame)
         if recipe.plain:
             return PlainNet(recipe.stages, recipe.widths, recipe.blocks, recipe.way)
         return HaarNet(recipe.stages, recipe.widths, recipe.blocks)
 
 
-def _results(network: Network, recipe: Recipe) -> dict[str, Network]:
+def _results(network: Trained, recipe: Recipe) -> dict[str, Trained]:
     """What a finished run writes, by file name."""
-    if isinstance(network, PlainNet) or recipe.gaussian == 1:
+    if not isinstance(network, HaarNet) or recipe.gaussian == 1:
         return {recipe.name: network}
     if recipe.stages == 1:
         return {"haarnet": network}
     return {"haarnet": network.first_stage(), "double": network}
 
 
-def _resume(path: Path, network: Network, optimisers: Optimisers, recipe: Any) -> dict[str, Any]:
+def _validation(recipe: Recipe) -> Callable[..., dict[str, float]]:
+    if recipe.fusion:
+        return validate_fusion
+    return validate_denoiser if recipe.gaussian == 1 else validate
+
+
+def _resume(path: Path, network: Trained, optimisers: Optimisers, recipe: Any) -> dict[str, Any]:
     record = weights.describe(path)["training"]
     record["recipe"] = _as_json(Recipe(**record["recipe"]))  # fields added since get defaults
     if record["step"] <= recipe["steps"]:  # the first round is the same whatever follows it
@@ -100,6 +110,8 @@ def _processes(device: str) -> Iterator[tuple[int, int, str]]:
         return
     if device == "cuda":
         device = f"cuda:{os.environ['LOCAL_RANK']}"
+    if device.startswith("cuda"):  # or every process would also claim memory on the first GPU
+        torch.cuda.set_device(device)
     distributed.init_process_group("nccl" if device.startswith("cuda") else "gloo")
     try:
         yield distributed.get_rank(), distributed.get_world_size(), device
@@ -116,7 +128,7 @@ def train(
     every: int = 500,
     device: str = "cpu",
     progress: bool = True,
-) -> Network:
+) -> Any:
     """Train a network, going on from the checkpoint in ``folder`` if there is one.
 
     Args:
@@ -124,8 +136,8 @@ def train(
         photos: 8-bit grey training images of any size.
         validation: Images that are only scored.
         folder: Receives the checkpoint and, at the end, ``haarnet.safetensors`` (the first
-            stage) and, for two stages, ``double.safetensors``. A plain network or a
-            denoiser is named after its recipe instead.
+            stage) and, for two stages, ``double.safetensors``. A plain network, a
+            denoiser or a fusion is named after its recipe instead.
         every: Steps between validations and checkpoints.
         device: ``"cpu"``, ``"cuda"`` or ``"mps"``.
         progress: Whether to show a progress bar and the validation scores.
@@ -151,7 +163,7 @@ def train(
         steps, share = range(record["step"], recipe.total), range(rank, recipe.batch, count)
         bfloat16 = has_bfloat16(device)
         largest = math.inf if recipe.plain else 1.0  # the paper does not clip gradients
-        score = validate_denoiser if recipe.gaussian == 1 else validate
+        score = _validation(recipe)
         for step in tqdm(steps, "training", recipe.total, initial=steps.start, disable=quiet):
             if step == recipe.steps:
                 optimisers = _optimisers(network, recipe)

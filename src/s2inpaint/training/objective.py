@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
+from .. import weights
+from ..filling.fusion import Fusion
 from ..grid import Array
 from ..networks import Network, PlainNet
-from .patches import draw_mask, draw_patch, sphere_patch
+from .patches import draw_mask, draw_patch, draw_textured, photo_patch, sphere_patch
 from .recipes import Recipe
 
 RATIOS = (0.5, 0.8, 0.9, 0.95)
 SIGMAS = (5, 20, 50)
+_RIM = 12  # cells at the edge of a patch that the frame reads, and the fusion does not learn from
+_JUDGED = 240  # validation photos for the fusion, whose patches are large
 
 
-def _stack(arrays: Sequence[Array], network: Network) -> Tensor:
+def _stack(arrays: Sequence[Array], network: nn.Module) -> Tensor:
     device = next(network.parameters()).device
     return torch.tensor(np.stack(arrays)[:, None], dtype=torch.float32, device=device)
 
@@ -27,8 +32,32 @@ def _log_error(error: Tensor) -> Tensor:
     return (error.mean(dim=(1, 2, 3)) + 9).log().mean()
 
 
+@torch.no_grad()
+def _first_pass(clean: Tensor, known: Tensor, view: int = 0) -> Tensor:
+    """What the fusion starts from: one pass of the shipped network, with the data put back."""
+    network = weights.shipped("double", str(clean.device))
+    return torch.where(known > 0, clean, network.estimate(clean * known, known, view=view))
+
+
+def _fusion_loss(
+    fusion: Fusion,
+    forward: Callable[..., list[Tensor]],
+    clean: Tensor,
+    known: Tensor,
+    view: int,
+) -> Tensor:
+    evidence = fusion.evidence(_first_pass(clean, known, view), known)
+    rim = min(_RIM, clean.shape[-1] // 16 * 2)
+    inner = np.s_[..., rim : -rim or None, rim : -rim or None]
+    first, last = (
+        _log_error((1 - known[inner]) * (estimate - clean[inner]) ** 2)
+        for estimate in forward(evidence[inner], known[inner])
+    )
+    return last + 0.1 * first
+
+
 def step_loss(
-    network: Network,
+    network: Network | Fusion,
     forward: Callable[..., list[Tensor]],
     recipe: Recipe,
     photos: Sequence[Array],
@@ -42,8 +71,11 @@ def step_loss(
     """
     size, plan = recipe.patch_at(step), np.random.default_rng([recipe.seed, step, 0])
     streams = [np.random.default_rng([recipe.seed, step, 1 + k]) for k in share]
-    clean = _stack([draw_patch(rng, photos, size, recipe.fields) for rng in streams], network)
+    draw = partial(draw_textured, textures=recipe.textures) if recipe.fusion else draw_patch
+    clean = _stack([draw(rng, photos, size, recipe.fields) for rng in streams], network)
     known = 1 - _stack([draw_mask(rng, size, recipe.holes) for rng in streams], network)
+    if isinstance(network, Fusion):
+        return _fusion_loss(network, forward, clean, known, view=int(plan.integers(1, 16)))
     if isinstance(network, PlainNet):
         clean = torch.where(clean.mean(dim=(2, 3), keepdim=True) < 0, -clean, clean).clamp(0, 255)
         # Adam adds weight decay to the gradient, so the scale of the loss sets its strength.
@@ -79,6 +111,22 @@ def validate_denoiser(network: Network, photos: Sequence[Array]) -> dict[str, fl
         noisy = clean + sigma * _stack(list(rng.standard_normal((len(chosen), 48, 48))), network)
         error = (network(noisy, torch.zeros_like(clean), sigma)[-1] - clean)[..., 4:-4, 4:-4] ** 2
         scores[f"sigma {sigma}"] = round(float(10 * torch.log10(255**2 / error.mean())), 3)
+    return scores
+
+
+@torch.no_grad()
+def validate_fusion(fusion: Fusion, photos: Sequence[Array]) -> dict[str, float]:
+    """PSNR by missing ratio, pooled over a fixed patch of some photos on their own pixels."""
+    rng = np.random.default_rng(0)
+    scores = {}
+    for k, ratio in enumerate(RATIOS):
+        errors = []
+        for photo in photos[k : _JUDGED : len(RATIOS)] or photos:
+            clean = _stack([photo_patch(rng, photo, 96, 96)], fusion)
+            known = _stack([rng.random((96, 96)) > ratio], fusion)
+            estimate = fusion.estimate(_first_pass(clean, known), known, view=1)
+            errors.append(((1 - known) * (estimate - clean))[..., 16:-16, 16:-16] ** 2)
+        scores[str(ratio)] = round(float(10 * torch.log10(255**2 / torch.cat(errors).mean())), 3)
     return scores
 
 

@@ -12,6 +12,7 @@ from scipy import fft
 
 from ..filling.halos import mirror
 from ..grid import Array, Grid
+from .textures import lay_texture
 
 _LEVEL = 8
 
@@ -41,12 +42,8 @@ def photo_patch(rng: Generator, photo: Array, rows: int, cols: int, stretch: flo
     return piece + grain * rng.standard_normal(piece.shape, dtype=np.float32)
 
 
-def sphere_patch(rng: Generator, photo: Array, size: int, shape: tuple[int, int]) -> Array:
-    """Cells of a level-8 face, sampled by nearest pixel from a map of the given shape.
-
-    The photo is laid on that map under the patch, so a small photo stands in for a
-    large equirectangular image.
-    """
+def _pixels_under(rng: Generator, size: int, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """The rows and columns, from 0, of a map's pixels under a random part of a level-8 face."""
     grid = _grid()
     face, (top, left) = rng.integers(6), rng.integers(0, grid.n - size + 1, 2)
     window = np.s_[face, top : top + size, left : left + size]
@@ -54,7 +51,16 @@ def sphere_patch(rng: Generator, photo: Array, size: int, shape: tuple[int, int]
     lon = (lon - lon[size // 2, size // 2] + 180) % 360
     rows = ((90 - grid.lat[window]) / 180 * shape[0] + rng.random()).astype(int)
     cols = (lon / 360 * shape[1] + rng.random()).astype(int)
-    rows, cols = rows - rows.min(), cols - cols.min()
+    return rows - rows.min(), cols - cols.min()
+
+
+def sphere_patch(rng: Generator, photo: Array, size: int, shape: tuple[int, int]) -> Array:
+    """Cells of a level-8 face, sampled by nearest pixel from a map of the given shape.
+
+    The photo is laid on that map under the patch, so a small photo stands in for a
+    large equirectangular image.
+    """
+    rows, cols = _pixels_under(rng, size, shape)
     return photo_patch(rng, photo, rows.max() + 1, cols.max() + 1)[rows, cols]
 
 
@@ -101,6 +107,40 @@ def draw_patch(rng: Generator, photos: Sequence[Array], size: int, fields: float
     else:
         patch = photo_patch(rng, photo, size, size, stretch=1 / np.cos(rng.uniform(0, 1.2)))
     return patch[:: rng.choice([-1, 1]), :: rng.choice([-1, 1])] * rng.choice([-1, 1], p=[0.1, 0.9])
+
+
+def _reduced(rng: Generator, photo: Array) -> Array:
+    """A smaller copy, which is sharper. Caltech101 is softer than a camera's own pixels."""
+    size = np.maximum(np.array(photo.shape[::-1]) * rng.uniform(0.45, 0.85), 1).astype(int)
+    return np.asarray(Image.fromarray(photo).resize(size.tolist(), Image.Resampling.LANCZOS))
+
+
+def draw_textured(
+    rng: Generator, photos: Sequence[Array], size: int, fields: float, textures: float
+) -> Array:
+    """One clean patch for the fusion: a field with probability ``fields``, otherwise a photo.
+
+    Of the photos, 60% keep their own pixels, as users' data does, and the others have the
+    geometry of Table 2. The share ``textures`` get a simulated texture or two.
+    """
+    if rng.random() < fields:
+        return field_patch(rng, size)
+    photo = photos[int(rng.integers(len(photos)))]
+    if rng.random() < 0.3:
+        photo = np.ascontiguousarray(photo.T)
+    if rng.random() < 0.65:
+        photo = _reduced(rng, photo)
+    rows, cols = np.indices((size, size))
+    stretch = 1.0
+    if rng.random() > 0.6:
+        rows, cols = _pixels_under(rng, size, (512, 512))
+    elif rng.random() < 0.25:  # as a panorama is, away from its horizon
+        stretch = 1 / np.cos(rng.uniform(0, 1.3))
+    patch = photo_patch(rng, photo, rows.max() + 1, cols.max() + 1, stretch)[rows, cols]
+    if rng.random() < textures:
+        for _ in range(rng.integers(1, 3)):
+            patch = lay_texture(rng, patch, rows, cols, photo)
+    return patch[:: rng.choice([-1, 1]), :: rng.choice([-1, 1])]
 
 
 def _holes(rng: Generator, size: int) -> Array:

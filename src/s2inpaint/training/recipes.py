@@ -35,6 +35,10 @@ class Recipe:
         plain: Train the paper's own network, which sees only the damaged signal.
         way: A plain network's way down and up: ``"framelet"``, ``"pooling"`` or ``"strided"``.
         bfloat16: Use bfloat16 in the first round too, if the processor has it.
+        fusion: Train the fusion, which starts as the shipped ``double`` and improves its first
+            pass. ``refining`` and ``gaussian`` play no part then.
+        frame: Whether the fusion sees the Fourier frame's estimate. Its control does not.
+        textures: The share of the fusion's photographs that get a simulated texture.
     """
 
     name: str
@@ -57,6 +61,9 @@ class Recipe:
     plain: bool = False
     way: str = "framelet"
     bfloat16: bool = False
+    fusion: bool = False
+    frame: bool = True
+    textures: float = 0.0
 
     def __post_init__(self) -> None:
         if self.steps < 1 or self.batch < 1 or self.seed < 0:
@@ -93,6 +100,22 @@ RECIPES = {
         "denoiser", 8000, 16, 2e-3, 0.05, stages=1, refining=0, gaussian=1, bfloat16=True
     ),
 }
+
+RECIPES["fusion"] = Recipe(
+    "fusion",
+    steps=7500,
+    batch=8,
+    rate=1.2e-3,
+    weight_decay=0.05,
+    patch=96,
+    holes=0.15,
+    refining=0,
+    gaussian=0,
+    bfloat16=True,
+    fusion=True,
+    textures=0.4,
+)
+RECIPES["control-no-frame"] = replace(RECIPES["fusion"], name="control-no-frame", frame=False)
 
 # The paper's optimiser and schedule, stopped after 24 of its 100 epochs. The rate has then
 # fallen to 8% of its start, and the other 76 epochs hold 8% of the summed rate.

@@ -4,7 +4,9 @@ A file's metadata has one key, ``s2inpaint``, which holds JSON. Format 1 has ``f
 ``kind`` (``weights`` or ``checkpoint``), ``stages``, ``widths``, ``blocks`` and
 ``training`` (the recipe, the steps done, the CPU seconds and the validation history).
 Format 2 adds ``plain``, true for the paper's own networks, and ``way``, their way down and
-up. Its tensors may be in half precision. A format 1 file reads as one that is not plain.
+up. Its tensors may be in half precision. Format 3 adds ``fusion``, true for the stages that
+join a network with the Fourier frame, and ``frame``, false for their control. An older file
+reads as one that is neither plain nor a fusion.
 """
 
 from __future__ import annotations
@@ -21,11 +23,12 @@ from .._files import atomic
 if TYPE_CHECKING:
     from torch import Tensor
 
+    from ..filling.fusion import Fusion
     from ..networks import Network
 
-FORMAT = 2
+FORMAT = 3
 NAMES = ("haarnet", "double")  #: The networks that fill gaps.
-OTHERS = ("denoiser", "plain-haarnet", "plain-double")
+OTHERS = ("denoiser", "plain-haarnet", "plain-double", "fusion")
 
 
 def path_of(name: str) -> Path:
@@ -37,7 +40,7 @@ def path_of(name: str) -> Path:
 
 def save(
     path: Path,
-    network: Network,
+    network: Network | Fusion,
     training: dict[str, Any],
     state: dict[str, Tensor] | None = None,
     half: bool = False,
@@ -55,6 +58,8 @@ def save(
         "blocks": network.blocks,
         "plain": hasattr(network, "way"),
         "way": getattr(network, "way", "framelet"),
+        "fusion": hasattr(network, "frame"),
+        "frame": getattr(network, "frame", False),
         "training": training,
     }
     with atomic(path) as scratch:
@@ -70,7 +75,18 @@ def describe(path: Path) -> dict[str, Any]:
         raise ValueError(f"{path} is not a whole safetensors file written by s2inpaint") from error
     if about["format"] not in range(1, FORMAT + 1):
         raise ValueError(f"{path} has format {about['format']}; this release reads 1 to {FORMAT}")
-    return {"plain": False, "way": "framelet"} | about
+    return {"plain": False, "way": "framelet", "fusion": False, "frame": False} | about
+
+
+def _untrained(about: dict[str, Any]) -> Any:
+    from ..filling.fusion import Fusion
+    from ..networks import HaarNet, PlainNet
+
+    if about["fusion"]:
+        return Fusion(about["widths"], about["blocks"], about["frame"])
+    if about["plain"]:
+        return PlainNet(about["stages"], about["widths"], about["blocks"], about["way"])
+    return HaarNet(about["stages"], about["widths"], about["blocks"])
 
 
 def load(path: Path) -> Any:
@@ -78,16 +94,8 @@ def load(path: Path) -> Any:
     import torch
     from safetensors.torch import load_file
 
-    from ..networks import HaarNet, PlainNet
-
-    about = describe(path)
-    shape = about["stages"], about["widths"], about["blocks"]
     with torch.random.fork_rng(devices=[]):  # leave the caller's random state alone
-        network = (
-            PlainNet(shape[0], shape[1], shape[2], about["way"])
-            if about["plain"]
-            else HaarNet(*shape)
-        )
+        network = _untrained(describe(path))
     tensors = load_file(path).items()
     network.load_state_dict({k[8:]: v for k, v in tensors if k.startswith("network.")})
     return network
