@@ -78,9 +78,12 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
 
 
-def each(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """``map`` over the threads, in order. An error or Ctrl-C drops the items not yet begun."""
-    if (count := workers()) == 1:
+def each(function: Callable[[T], R], items: Sequence[T], device: str = "cpu") -> Iterator[R]:
+    """``map`` over the threads, in order. An error or Ctrl-C drops the items not yet begun.
+
+    Work for a GPU stays in the caller's thread, since PyTorch cannot drive MPS from two.
+    """
+    if (count := workers()) == 1 or device != "cpu":
         with one_thread():
             yield from map(function, items)
     else:

@@ -110,6 +110,6 @@ class Tiles:
             height, width = result[core].shape
             result[core] = np.where(self.unknown[core], estimate[:height, :width], x[core])
 
-        for _ in each(fill, self.parts) if device == "cpu" else map(fill, self.parts):
+        for _ in each(fill, self.parts, device):
             tick()
         return result
