@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 import torch
@@ -48,6 +49,7 @@ SETTINGS = Adaptation()
 # Small data gets fewer steps, so that the network does not learn it by heart.
 _EPOCHS, _FEWEST = 20, 30
 _JUDGED, _JUDGED_SIDE = 6 << 16, 256  # the most cells on which the fills are compared
+_REFINING_NOISE = 0.45  # what plug-and-play tells the network
 _POOL = 4  # patches drawn for each one that is used
 # The copy's views are shifts and half turns. A mirror would change the direction of a texture.
 _UPRIGHT = (8, 13, 4, 9)
@@ -80,28 +82,45 @@ def _batch(rng: np.random.Generator, planes: Sequence[Plane], s: Adaptation) -> 
     return patches[:, np.searchsorted(chances, rng.random(s.batch) * chances[-1])]
 
 
+def _predicted(network: Any, first: HaarNet | None, x: Tensor, known: Tensor, view: Any) -> Tensor:
+    """The network's estimate: in a first pass, or from one that was made in ``view``.
+
+    A fusion always starts from a pass of ``first``. Any other network starts from its own.
+    """
+    if first is None and view is None:
+        return network(x, known)[-1]
+    with torch.no_grad():
+        guess = (first or network).estimate(x, known, view=view or 0)
+    x = torch.where(known > 0, x, guess)
+    if first is None:
+        return network(x, known, _REFINING_NOISE)[-1]
+    return network.estimate(x, known)
+
+
 @torch.enable_grad()
 def _gradients(
-    network: HaarNet, matrices: list[Tensor], view: int | None, patches: Tensor
+    network: Any, first: HaarNet | None, matrices: list[Tensor], view: int | None, patches: Tensor
 ) -> tuple[Tensor, ...]:
-    """Of the error at hidden cells: in a first pass, or in refining one made in ``view``."""
+    """Of the error at hidden cells."""
     truth, known, hidden = patches
-    x, sigma = truth * known, None
-    if view is not None:
-        with torch.no_grad():
-            guess = network.estimate(x, known, view=view)
-        x, sigma = torch.where(known > 0, x, guess), 0.45
-    loss = (hidden * (network(x, known, sigma)[-1] - truth) ** 2).mean()
-    return torch.autograd.grad(loss, matrices)
+    estimate = _predicted(network, first, truth * known, known, view)
+    return torch.autograd.grad((hidden * (estimate - truth) ** 2).mean(), matrices)
 
 
 @one_thread()
 @torch.inference_mode(False)
 @torch.enable_grad()
 def fine_tuned(
-    network: HaarNet, planes: Sequence[Plane], s: Adaptation = SETTINGS, progress: bool = False
-) -> HaarNet:
-    """A copy of the frozen ``network``, fitted to the observed cells. It is seeded."""
+    network: Any,
+    planes: Sequence[Plane],
+    s: Adaptation = SETTINGS,
+    progress: bool = False,
+    first: HaarNet | None = None,
+) -> Any:
+    """A copy of the frozen ``network``, fitted to the observed cells. It is seeded.
+
+    ``network`` is an improved network, or a fusion that follows a pass of ``first``.
+    """
     network = copy.deepcopy(network)
     device, rng = next(network.parameters()).device, np.random.default_rng(0)
     named = network.named_parameters()
@@ -119,7 +138,7 @@ def fine_tuned(
         view = int(rng.choice(_UPRIGHT)) if rng.random() < s.refining else None
         # Always two halves, so that the sums do not depend on the number of threads.
         halves = torch.stack([truth, known, hidden]).chunk(2, dim=1)
-        gradients = each(partial(_gradients, network, matrices, view), halves)
+        gradients = each(partial(_gradients, network, first, matrices, view), halves, device.type)
         for matrix, parts in zip(matrices, zip(*gradients, strict=True), strict=True):
             matrix.grad = reduce(torch.add, parts) / len(parts)
         torch.nn.utils.clip_grad_norm_(matrices, 1e-2)  # only the direction is used
@@ -153,16 +172,17 @@ def trust(before: Fill, after: Fill, planes: Sequence[Plane], s: Adaptation = SE
 
 def adapted(
     fill_with: Callable[..., Fill],
-    network: HaarNet,
+    network: Any,
     planes: Sequence[Plane],
     s: Adaptation = SETTINGS,
     progress: bool = False,
+    first: HaarNet | None = None,
 ) -> Fill:
     """``fill_with(network)``, blended with ``fill_with(copy, views)`` for a fine-tuned copy."""
     before = fill_with(network)
     if min(planes[0][0].shape[1:]) < 8:  # too small to learn from
         return before
-    after = fill_with(fine_tuned(network, planes, s, progress), _UPRIGHT)
+    after = fill_with(fine_tuned(network, planes, s, progress, first), _UPRIGHT)
     share = trust(before, after, planes, s)
 
     def blend(x: Array, unknown: Array, rule: Rule) -> Array:

@@ -1,22 +1,23 @@
-"""The six methods behind one call."""
+"""The methods behind one call."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import weights
 from ..grid import Array, level_of
-from ..networks import HaarNet
 from ..options import DEFAULT, Options
 from ..sampling import cast_like
+from ..weights import shipped
 from . import colour, halos, solvers
+from .choice import solver_for, wants_greys
 from .gaps import Gaps, any_channel, find_gaps, like, require_observed
 from .holes import Fill, Plane, coarse_to_fine
-from .scaling import Scale
+from .scaling import Greys, Scale
 from .threads import one_thread
 
 _CHUNK = 1 << 20  # cells converted at once, which bounds float64 temporaries
@@ -30,6 +31,7 @@ def inpaint(
     *,
     device: str = "cpu",
     progress: bool = False,
+    weights: Any = None,
 ) -> Array:
     """Fill the missing cells of a signal on the cubed sphere.
 
@@ -37,20 +39,28 @@ def inpaint(
         x: Shape ``(6, n, n)`` or ``(6, n, n, C)``, in any units. It is not changed.
         missing: True where data is lost, with the shape of ``x``, with or without
             channels. By default, the NaN cells. NaN cells outside it stay NaN.
-        method: ``"double-pnp"``, ``"double"``, ``"haarnet-pnp"`` or ``"haarnet"`` (the
-            paper's four, with our improved networks), ``"framelet"`` (the sparsity term
-            alone) or ``"biharmonic"`` (scikit-image, face by face).
+        method: ``"double-fourier"`` (our extension: the network, a windowed Fourier frame, and
+            trained stages that join them), or ``"fourier"`` (that frame alone).
+            ``"double-pnp"``, ``"double"``, ``"haarnet-pnp"`` and ``"haarnet"`` are the paper's
+            four, with our improved networks. With ``"plain-"`` before the name they use the
+            paper's own networks, which were trained for scattered losses and not for holes.
+            The baselines are ``"gaussian-pnp"`` (plug-and-play around a Gaussian denoiser),
+            ``"framelet"`` (the sparsity term alone) and ``"biharmonic"`` (scikit-image).
         adapt: First fine-tune a copy of the network on the observed cells. It is much
             slower. It pays on pictures with repeated texture, and little when few cells
             are observed.
         device: Where the network runs: ``"cpu"``, ``"cuda"`` or ``"mps"``.
         progress: Show progress bars during long work.
+        weights: Your own network in place of the shipped one: a file from ``s2inpaint train``,
+            or a ``HaarNet`` or ``PlainNet`` in memory. ``method`` then chooses only the solver:
+            ``"double"`` is one pass, which shows the network by itself, and ``"double-pnp"``
+            is plug-and-play. In ``"double-fourier"`` your network makes the first pass.
 
     Returns:
         An array of the same shape and dtype. Observed values come back bit for bit, and
         filled ones stay within the observed range of their channel.
     """
-    options = Options(method, adapt, device, progress)
+    options = Options(method, adapt, device, progress, weights=weights)
     level_of(np.asarray(x))
     gaps = find_gaps(x, missing, -1 if np.ndim(x) == 4 else None)
     return like(x, fill_faces(gaps, halos.cube, options), gaps.wanted)
@@ -69,7 +79,7 @@ def fill_faces(gaps: Gaps, rule: halos.Rule, options: Options) -> Array:
             filled = solvers.with_biharmonic(out[..., c], unknown[..., c], rule)
             out[..., c][wanted[..., c]] = cast_like(filled[wanted[..., c]], out.dtype)
     elif channels:
-        photo = options.colour and options.network and len(channels) == out.shape[3] == 3
+        photo = _by_luma(options) and len(channels) == out.shape[3] == 3
         same = photo and all(np.array_equal(unknown[..., 0], unknown[..., c]) for c in (1, 2))
         with one_thread():
             if same:
@@ -79,15 +89,22 @@ def fill_faces(gaps: Gaps, rule: halos.Rule, options: Options) -> Array:
     return result
 
 
+def _by_luma(options: Options) -> bool:
+    """Chroma goes to the shipped, improved networks, so no other network takes this way."""
+    improved = options.network in colour.NETWORKS
+    return options.colour and improved and options.weights is None
+
+
 def _fill_channels(gaps: Gaps, channels: list[int], rule: halos.Rule, options: Options) -> None:
     """Fill ``gaps.values`` in place, each channel on its own."""
-    scales = {c: Scale(gaps.values[..., c][~gaps.unknown[..., c]]) for c in channels}
+    kind = Greys if wants_greys(options) else Scale
+    scales = {c: kind(gaps.values[..., c][~gaps.unknown[..., c]]) for c in channels}
 
     def plane(c: int) -> Plane:
         unknown = gaps.unknown[..., c].copy()
         return to_levels(gaps.values[..., c], unknown, scales[c]), unknown
 
-    fill = _solver(options, lambda: [plane(c) for c in channels])
+    fill = solver_for(options, lambda: [plane(c) for c in channels])
     for c in channels:
         levels = coarse_to_fine(fill, *plane(c), gaps.wanted[..., c], rule)
         _store(levels, gaps[..., c], scales[c].backward)
@@ -101,14 +118,12 @@ def _fill_colour(gaps: Gaps, rule: halos.Rule, options: Options) -> None:
     planes = [to_levels(gaps.values[..., c], unknown, scale) for c in range(3)]
     axes = colour.axes_of(planes, unknown)
     colour.mix(planes, axes / 3**0.5)
-    luma = _solver(options, lambda: [(planes[0], unknown)])
+    luma = solver_for(options, lambda: [(planes[0], unknown)])
     one_pass = partial(
         solvers.with_network, p=solvers.ONE_PASS, progress=options.progress, halo=colour.HALO
     )
-    names = str(options.network), "haarnet"
-    chroma: list[Fill] = [
-        partial(one_pass, network=weights.shipped(n, options.device)) for n in names
-    ]
+    names = colour.NETWORKS[str(options.network)], "haarnet"
+    chroma: list[Fill] = [partial(one_pass, network=shipped(n, options.device)) for n in names]
     for c, fill in enumerate((luma, *chroma)):
         planes[c] = coarse_to_fine(fill, planes[c], unknown, wanted, rule)
     colour.mix(planes, axes.T * 3**0.5)
@@ -141,21 +156,3 @@ def to_levels(values: Array, unknown: Array, scale: Scale) -> Array:
 def _chunks(shape: tuple[int, ...]) -> list[tuple[int, slice]]:
     rows = max(1, _CHUNK // shape[2])
     return [(f, slice(r, r + rows)) for f in range(shape[0]) for r in range(0, shape[1], rows)]
-
-
-def _solver(options: Options, planes: Callable[[], list[Plane]]) -> Fill:
-    if options.network is None:
-        return solvers.with_framelets
-    network = weights.shipped(options.network, options.device)
-    p = solvers.PLUG_AND_PLAY if options.method.endswith("-pnp") else solvers.ONE_PASS
-
-    def fill_with(network: HaarNet, views: Sequence[int] = solvers.VIEWS) -> Fill:
-        return partial(
-            solvers.with_network, network=network, p=p, views=views, progress=options.progress
-        )
-
-    if options.adapt:
-        from .adaptation import adapted  # it loads part of the training package
-
-        return adapted(fill_with, network, planes(), progress=options.progress)
-    return fill_with(network)

@@ -9,6 +9,7 @@ from ..grid import Array
 SPREAD = 50.0  # the standard deviation of the observed cells, in grey levels
 _HEAVY = 6.0  # a range this many times the central 90% marks a heavy tail
 _KNEE = 0.5
+_GREYS = (32.0, 224.0)  # where the observed range goes, for the paper's own networks
 _SAMPLE = 1 << 20  # values enough for the statistics
 
 
@@ -42,3 +43,21 @@ class Scale:
         x = levels.astype(np.float64) * self._unit + self._mean
         x = np.sinh(x) * self._knee if self._knee else x
         return np.clip(x * self._half + self._centre, self.low, self.high)
+
+
+class Greys(Scale):
+    """A map to grey levels from 0 to 255, for the networks that were trained on those alone.
+
+    8-bit data stays as it is. Other data keeps clear of black, which such a network takes as lost.
+    """
+
+    def __init__(self, observed: Array) -> None:
+        super().__init__(observed)
+        low, high = self.forward(np.array([self.low, self.high]))
+        black, white = _GREYS
+        if observed.dtype == np.uint8:
+            black, white = self.low, self.high
+        if high > low:
+            self._mean += low * self._unit
+            self._unit *= (high - low) / (white - black)
+        self._mean -= black * self._unit

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from torch import nn
 from tqdm import tqdm
 
 from ..admm import ADMM
 from ..grid import Array
-from ..networks import HaarNet, rough_fill
+from ..networks import HaarNet, PlainNet, rough_fill
+from . import fourier
+from .fusion import Fusion
 from .halos import Rule, pad
 from .tiles import HALO, Tiles, any_in_blocks, from_blocks, to_blocks
 
@@ -27,11 +30,14 @@ class Parameters:
     iterations: int = 3
 
 
-# Both were chosen on validation images.
+# These were chosen on validation images.
 PLUG_AND_PLAY = Parameters()
 FRAMELET_ALONE = Parameters(iterations=30)
 ONE_PASS = Parameters(iterations=0)
-VIEWS = range(16)  # see HaarNet.estimate
+PLAIN = Parameters(beta1=1, beta2=1, iterations=1)  # for grey levels from 0 to 255
+GAUSSIAN = Parameters(iterations=20)
+GAUSSIAN_NOISE = (50, 6)  # the first and last noise level, in those grey levels
+VIEWS = range(16)  # see networks.in_view
 
 
 def iterate(
@@ -63,6 +69,10 @@ def iterate(
     return whole(admm.solve(p.iterations))
 
 
+def _device_of(network: nn.Module) -> str:
+    return str(next(network.parameters()).device)
+
+
 class NetworkDenoiser:
     """A network as ADMM's denoiser: tile by tile, and in a new view at each call."""
 
@@ -75,7 +85,7 @@ class NetworkDenoiser:
     ):
         self.network, self.tiles, self.tick, self.views = network, tiles, tick, views
         self.calls = 0
-        self.device = str(next(network.parameters()).device)
+        self.device = _device_of(network)
 
     def first_pass(self, x: Array) -> Array:
         """The network alone, which needs no estimate at the unknown cells."""
@@ -90,6 +100,11 @@ class NetworkDenoiser:
         return self.tiles.apply(estimate, x, self.device, self.tick, coarse=True)
 
 
+def _bar(tiles: Tiles, passes: int, progress: bool) -> tqdm:
+    total = len(tiles.parts) * passes
+    return tqdm(None, "filling", total, False, unit="tile", delay=1, disable=not progress)
+
+
 def with_network(
     x: Array,
     unknown: Array,
@@ -102,11 +117,58 @@ def with_network(
 ) -> Array:
     """One pass of the network, then ``p.iterations`` of plug-and-play from there."""
     tiles = Tiles(unknown, rule, halo=halo)
-    total = len(tiles.parts) * (1 + p.iterations)
-    with tqdm(None, "filling", total, False, unit="tile", delay=1, disable=not progress) as bar:
+    with _bar(tiles, 1 + p.iterations, progress) as bar:
         denoiser = NetworkDenoiser(network, tiles, bar.update, views)
         start = denoiser.first_pass(x)
         return iterate(start, unknown, denoiser, p) if p.iterations else start
+
+
+def with_fusion(
+    x: Array,
+    unknown: Array,
+    rule: Rule,
+    first: HaarNet,
+    network: Fusion,
+    views: Sequence[int] = VIEWS,
+    progress: bool = False,
+) -> Array:
+    """One pass of ``first``, the Fourier frame from there, and the stages that join the two."""
+    tiles = Tiles(unknown, rule)
+    with _bar(tiles, 2, progress) as bar:
+        start = NetworkDenoiser(first, tiles, bar.update, views).first_pass(x)
+        fuse = partial(network.estimate, view=views[1])
+        return tiles.apply(fuse, start, _device_of(network), bar.update, coarse=True)
+
+
+def with_fourier(x: Array, unknown: Array, rule: Rule, progress: bool = False) -> Array:
+    """The Fourier frame alone, from the rough fill."""
+    tiles = Tiles(unknown, rule)
+    with _bar(tiles, 1, progress) as bar:
+        return tiles.apply(fourier.fill, x, tick=bar.update)
+
+
+def with_plain_network(
+    x: Array, unknown: Array, rule: Rule, network: PlainNet, p: Parameters
+) -> Array:
+    """The paper's own system, on grey levels from 0 to 255. Lost cells start as black."""
+    tiles = Tiles(unknown, rule)
+
+    def denoise(signal: Array, sigma: float) -> Array:
+        return tiles.apply(lambda tile, _: network(tile)[-1], signal, _device_of(network))
+
+    start = denoise(np.where(unknown, np.float32(0), x), 0)
+    return iterate(start, unknown, denoise, p) if p.iterations else start
+
+
+def with_denoiser(x: Array, unknown: Array, rule: Rule, network: HaarNet) -> Array:
+    """Plug-and-play around a Gaussian denoiser, on grey levels from 0 to 255.
+
+    The denoiser knows no mask, so it takes every cell as noisy.
+    """
+    denoiser = NetworkDenoiser(network, Tiles(np.ones_like(unknown), rule))
+    levels = iter(np.geomspace(*GAUSSIAN_NOISE, GAUSSIAN.iterations).tolist())
+    start = Tiles(unknown, rule).apply(rough_fill, x)
+    return iterate(start, unknown, lambda signal, _: denoiser(signal, next(levels)), GAUSSIAN)
 
 
 def with_framelets(x: Array, unknown: Array, rule: Rule, p: Parameters = FRAMELET_ALONE) -> Array:

@@ -1,7 +1,7 @@
 """The paper's system as it describes it, and plug-and-play around a Gaussian denoiser.
 
-These are for comparison, so :func:`s2inpaint.inpaint` does not offer them. They take 8-bit
-grey spheres whose missing cells are black.
+These take 8-bit grey spheres whose missing cells are black, and every setting can be changed.
+:func:`s2inpaint.inpaint` runs the chosen settings on any data, and always keeps observed cells.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import numpy as np
 from .. import weights
 from ..admm import ADMM
 from ..filling import halos
-from ..filling.solvers import NetworkDenoiser
+from ..filling.solvers import GAUSSIAN, GAUSSIAN_NOISE, PLAIN, NetworkDenoiser
 from ..filling.tiles import Tiles
 from ..grid import Array
 from ..networks import PlainNet, rough_fill
@@ -84,9 +84,14 @@ class Settings:
 
 #: Chosen on validation images. The study ``solver`` repeats the choice.
 SETTINGS = {
-    "plain-haarnet-pnp": Settings(beta1=1, beta2=1),
-    "plain-double-pnp": Settings(beta1=1, beta2=1),
-    "gaussian-pnp": Settings(iterations=20, start="rough", first=50, last=6),
+    "plain-haarnet-pnp": Settings(PLAIN.beta1, PLAIN.beta2, PLAIN.iterations),
+    "plain-double-pnp": Settings(PLAIN.beta1, PLAIN.beta2, PLAIN.iterations),
+    "gaussian-pnp": Settings(
+        iterations=GAUSSIAN.iterations,
+        start="rough",
+        first=GAUSSIAN_NOISE[0],
+        last=GAUSSIAN_NOISE[1],
+    ),
 }
 
 

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from skimage import data
+
+import s2inpaint as s2
+from s2inpaint import weights
+from s2inpaint.filling import fourier
+from s2inpaint.filling.fusion import Fusion
+
+sides = st.integers(1, 5).map(lambda blocks: blocks * fourier.HOP)
+#: A half spectrum stands for its mirror too, but for its first and last columns.
+TWICE = torch.tensor([1.0] + [2.0] * (fourier.HOP - 1) + [1.0], dtype=torch.float64)
+
+
+def noise(*shape, seed=0):
+    return torch.from_numpy(np.random.default_rng(seed).standard_normal(shape))
+
+
+def stripes(height, width):
+    return 50 * np.sin(np.add.outer(0.9 * np.arange(height), 1.7 * np.arange(width)))
+
+
+@given(sides, sides)
+def test_the_frame_is_tight(height, width):
+    x = noise(2, 1, height, width)
+    c = fourier.analyse(x)
+    torch.testing.assert_close(fourier.synthesise(c), x)
+    torch.testing.assert_close((TWICE * c.abs() ** 2).sum(), x.square().sum())
+
+
+@given(sides, sides)
+def test_synthesis_is_the_adjoint(height, width):
+    x = noise(1, 1, height, width)
+    c = torch.fft.rfft2(noise(*fourier.analyse(x).shape[:3], 32, 32, seed=1))
+    left = (TWICE * (fourier.analyse(x) * c.conj()).real).sum()
+    torch.testing.assert_close(left, (x * fourier.synthesise(c)).sum())
+
+
+def test_a_coefficient_is_the_product_with_a_windowed_wave():
+    x = noise(1, 1, 48, 64)
+    cells = np.arange(32)
+    sine = np.sin(np.pi * (cells + 0.5) / 32)
+    atom = np.outer(*(sine * np.exp(-2j * np.pi * k * cells / 32) for k in (27, 5))) / 32
+    expected = (x[0, 0, 16:48, 32:64].numpy() * atom).sum()
+    assert complex(fourier.analyse(x)[0, 1, 2, 27, 5]) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("ratio", [0.01, 0.2, 0.5, 0.8, 0.95, 0.99])
+@pytest.mark.parametrize("picture", ["photo", "noise", "checks"])
+def test_no_share_of_missing_cells_makes_it_blow_up(rng, ratio, picture):
+    x = {
+        "photo": data.camera()[100:164, 200:264] - 128.0,
+        "noise": rng.normal(0, 50, (64, 64)),
+        "checks": 100.0 * (np.indices((64, 64)).sum(axis=0) % 2) - 50,
+    }[picture]
+    x = torch.tensor(x, dtype=torch.float32)[None, None]
+    known = torch.from_numpy(rng.random(x.shape) > ratio).float()
+    error = (fourier.fill(x * known, known) - x)[known == 0]  # nothing is clipped here
+    assert error.square().mean().sqrt() < 1.6 * x.std()
+
+
+def test_it_has_no_units(rng):
+    x = torch.tensor(stripes(40, 52), dtype=torch.float32)[None, None]
+    known = torch.from_numpy(rng.random(x.shape) > 0.5).float()
+    moved = fourier.fill(1e-3 * x + 0.2, known)
+    torch.testing.assert_close((moved - 0.2) / 1e-3, fourier.fill(x, known), atol=0.01, rtol=0)
+
+
+def test_it_continues_stripes_that_the_network_cannot(rng):
+    x = np.tile(stripes(64, 64), (6, 1, 1))
+    missing = rng.random(x.shape) < 0.8
+    errors = {
+        method: (s2.inpaint(x, missing, method) - x)[:, 16:-16, 16:-16].std()
+        for method in ("double", "fourier", "double-fourier")
+    }
+    assert errors["fourier"] < 0.3 * errors["double"]
+    assert errors["double-fourier"] < 0.3 * errors["double"]
+
+
+@pytest.mark.parametrize("frame", [True, False])
+def test_a_new_fusion_refines_as_its_network_does(rng, frame):
+    network = weights.shipped("double")
+    x = 30 * noise(1, 1, 24, 36).float()
+    known = torch.from_numpy(rng.random(x.shape) > 0.5).float()
+    fused = Fusion.starting_as(network, frame).estimate(x, known, view=5)
+    torch.testing.assert_close(fused, network.estimate(x, known, 0.0, 5), atol=1e-3, rtol=0)
+
+
+def test_the_control_never_runs_the_frame(monkeypatch):
+    monkeypatch.delattr(fourier, "iterates")
+    x = noise(1, 1, 16, 16).float()
+    assert Fusion((4, 4, 4), frame=False).estimate(x, (x > 0).float()).shape == x.shape
