@@ -7,6 +7,7 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
+from ..options import DEFAULT
 from . import datasets, studies, validation
 
 RATIOS = validation.RATIOS
@@ -93,28 +94,25 @@ def plan(
         combinations = product(images, levels, [missing], seeds, methods, variants)
         return [Case(dataset, *rest) for rest in combinations]
 
-    duel = ("biharmonic", "double-pnp")
+    duel = ("biharmonic", "double-pnp", DEFAULT)
     match dataset:
         case "classic" if extras:
-            seeded = cases(datasets.CLASSIC, [8], PAPER_METHODS, SEEDS)
+            seeded = cases(datasets.CLASSIC, [8], (*PAPER_METHODS, DEFAULT), SEEDS)
             adapted = cases(datasets.CLASSIC, [8], [ADAPTED], ADAPTED_SEEDS)
-            return (
-                seeded
-                + adapted
-                + cases(datasets.CLASSIC, [8], (*BASELINES, TWINS, *PLAIN, GAUSSIAN))
-            )
+            rivals = (*BASELINES, TWINS, *PLAIN, GAUSSIAN, "fourier")
+            return seeded + adapted + cases(datasets.CLASSIC, [8], rivals)
         case "classic":
             return cases(datasets.CLASSIC, [8], PAPER_METHODS)
         case "bundled":
-            return cases(datasets.BUNDLED, [6], PAPER_METHODS + BASELINES)
+            return cases(datasets.BUNDLED, [6], (*PAPER_METHODS, *BASELINES, DEFAULT))
         case "panoramas":
-            return cases(datasets.panorama_names(), LEVELS, PAPER_METHODS + PLAIN)
+            return cases(datasets.panorama_names(), LEVELS, (*PAPER_METHODS, *PLAIN, DEFAULT))
         case "f360isod" if folder is not None:
-            return cases(datasets.f360isod(folder), LEVELS, PAPER_METHODS + PLAIN)
+            return cases(datasets.f360isod(folder), LEVELS, (*PAPER_METHODS, *PLAIN, DEFAULT))
         case "ablations":
-            return cases(
-                validation.names(missing), [validation.LEVEL], duel[1:], variants=ABLATIONS
-            )
+            names = validation.names(missing)
+            parts = cases(names, [validation.LEVEL], ["double-pnp"], variants=ABLATIONS)
+            return parts + cases(names, [validation.LEVEL], ["fourier", DEFAULT])
         case "sweep":
             grid = [f"beta1={b1 / 10} beta2={b2}" for b1 in range(1, 11) for b2 in range(1, 6)]
             return cases(datasets.validation_names(3), [6], ["double-pnp"], variants=grid)

@@ -16,11 +16,12 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..filling import adaptation, solvers
+from ..filling import adaptation, fourier, solvers
 from ..filling.methods import inpaint
 from ..filling.threads import one_thread
 from ..grid import Array
 from ..metrics import psnr, ssim
+from ..options import DEFAULT
 from ..sampling import cast_like, sample
 from ..training.data import read_grey
 from . import ablations, datasets, own_grids, paper_system, results, studies, validation
@@ -28,7 +29,8 @@ from .cases import ADAPTED, GAUSSIAN, PLAIN, TWINS, Case
 from .datasets import random_missing as random_missing
 from .twins import copy_twins
 
-_WITHOUT_TWINS = (TWINS, "plain-double-pnp", "double-pnp")  # also scored where no twin helps
+#: These are also scored where no twin helps.
+_WITHOUT_TWINS = (TWINS, "plain-double-pnp", "double-pnp", DEFAULT)
 
 
 def restore(truth: Array, missing: Array, method: str) -> Array:
@@ -54,6 +56,8 @@ def _pixels(case: Case, folder: Path | None) -> Array:
             return datasets.grey(datasets.panorama(case.image))
         case "f360isod" if folder is not None:
             return read_grey([datasets.f360isod(folder)[case.image]])[0]
+        case "own" if folder is not None:
+            return datasets.own(folder, case.image)
         case "ablations":
             return validation.pixels(case.image)
         case "sweep":
@@ -85,6 +89,8 @@ def parameters_of(case: Case) -> str:
         return str(paper_system.SETTINGS[method])
     if (case.variant, case.method) == ("nadir", "biharmonic"):
         return "view=above"
+    if "fourier" in case.method:
+        return fourier.SETTINGS
     settings: dict[str, Any] = {}
     if case.dataset in ("ablations", "sweep"):
         settings = asdict(ablations.parameters_of(case.variant))

@@ -7,6 +7,7 @@ that of the pixels. Format 1 lacks ``measures``, and is read as if that were emp
 
 from __future__ import annotations
 
+import hashlib
 import json
 import os
 import platform
@@ -21,6 +22,7 @@ import pandas as pd
 from .. import weights
 from .._cores import cores
 from .._files import atomic, sha256
+from ..options import METHODS, Options
 from ..outside import project_data
 from . import studies
 from .cases import Case
@@ -48,10 +50,10 @@ def weights_hash(case: Case) -> str:
     """The hash of the shipped weights that a case uses. Empty if it uses none."""
     if study := studies.find(case.dataset):
         return hash_of(network) if (network := study.network(case)) else ""
-    network = case.method.removesuffix("-adapt").removesuffix("-pnp")
-    special = {"one-stage": "haarnet", "gaussian-denoiser": "denoiser", "gaussian": "denoiser"}
-    network = special.get(case.variant) or special.get(network, network)
-    return hash_of(network) if network in weights.NAMES + weights.OTHERS else ""
+    swapped = {"one-stage": "haarnet", "gaussian-denoiser": "gaussian-pnp"}
+    method = swapped.get(case.variant, case.method.removesuffix("-adapt"))
+    network = Options(method).network if method in METHODS else None
+    return hash_of(network) if network else ""
 
 
 def read(path: Path) -> pd.DataFrame:
@@ -112,7 +114,7 @@ def paper(table: int) -> pd.DataFrame:
 def machine() -> dict[str, Any]:
     """Library versions and hardware."""
     info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    model = re.search(r"model name\s*: (.*)", info.read_text("utf-8")) if info.exists() else None
     libraries = ("s2inpaint", "torch", "numpy", "scipy", "scikit-image", "pillow")
     return {
         "processor": model[1] if model else platform.processor(),
@@ -122,17 +124,21 @@ def machine() -> dict[str, Any]:
     }
 
 
+def _digest(path: Path) -> str:
+    """A result file's SHA-256, whichever line endings git gave it."""
+    return hashlib.sha256(path.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
+
+
 def write_record(where: Path) -> None:
     """Record the machine, and the hash of each result file, beside the results."""
-    files = {path.name: sha256(path) for path in sorted(where.glob("*.csv"))}
+    files = {path.name: _digest(path) for path in sorted(where.glob("*.csv"))}
+    text = json.dumps({"format": RECORD_FORMAT, **machine(), "files": files}, indent=2)
     with atomic(where / RECORD) as scratch:
-        scratch.write_text(
-            json.dumps({"format": RECORD_FORMAT, **machine(), "files": files}, indent=2) + "\n"
-        )
+        scratch.write_text(text + "\n", encoding="utf-8", newline="\n")
 
 
 def altered() -> list[str]:
     """Stored result files that are not as they were written."""
-    files = json.loads((folder() / RECORD).read_text())["files"]
+    files = json.loads((folder() / RECORD).read_text(encoding="utf-8"))["files"]
     paths = {folder() / name: digest for name, digest in files.items()}
-    return [p.name for p, digest in paths.items() if not p.exists() or sha256(p) != digest]
+    return [p.name for p, digest in paths.items() if not p.exists() or _digest(p) != digest]

@@ -21,6 +21,7 @@ from typing import Any
 RATIOS: dict[str, tuple[float, ...]] = {
     "solver": (0.5, 0.8, 0.9, 0.95),
     "controls": (0.5, 0.8, 0.9, 0.95),
+    "photos": (0.95, 0.9, 0.8, 0.5),
     "denoising": (0.0,),
     "flat": (0.5,),
     "colour": (0.5, 0.8, 0.9, 0.95),

@@ -7,15 +7,17 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...filling import fourier
 from ...grid import Array
 from ...metrics import psnr, ssim
+from ...options import DEFAULT, Options
 from ...sampling import sample
 from .. import datasets, paper_system
 from ..cases import RATIOS, Case
 from ..experiments import restore
 
 LEVEL = 7
-METHODS = ("biharmonic", "plain-double", "plain-double-pnp", "double-pnp")
+METHODS = ("biharmonic", "plain-double", "plain-double-pnp", "double-pnp", DEFAULT)
 
 
 def plan(missing: float) -> list[Case]:
@@ -28,10 +30,12 @@ def pixels(case: Case) -> Array:
 
 
 def network(case: Case) -> str:
-    return "" if case.method == "biharmonic" else paper_system.network_of(case.method)
+    return Options(case.method).network or ""
 
 
 def parameters(case: Case) -> str:
+    if case.method == DEFAULT:
+        return fourier.SETTINGS
     return str(paper_system.SETTINGS.get(case.method, ""))
 
 

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from itertools import product
+
+from ...filling import fourier
 from ...grid import Array
 from ...maps.equirect import inpaint_equirect
 from ...metrics import psnr
+from ...options import DEFAULT, Options
 from .. import datasets
 from ..cases import SEEDS, Case
 
@@ -19,7 +23,7 @@ DEEP_IMAGE_PRIOR = {
 
 
 def plan(missing: float) -> list[Case]:
-    runs = [(0, "biharmonic"), *((seed, "double-pnp") for seed in SEEDS)]
+    runs = [(0, "biharmonic"), *product(SEEDS, ("double-pnp", DEFAULT))]
     return [Case("flat", image, 0, missing, *run) for image in datasets.CLASSIC for run in runs]
 
 
@@ -28,11 +32,11 @@ def pixels(case: Case) -> Array:
 
 
 def network(case: Case) -> str:
-    return "" if case.method == "biharmonic" else "double"
+    return Options(case.method).network or ""
 
 
 def parameters(case: Case) -> str:
-    return ""
+    return fourier.SETTINGS if case.method == DEFAULT else ""
 
 
 def measure(case: Case) -> dict[str, float]:

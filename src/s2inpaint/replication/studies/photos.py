@@ -1,0 +1,96 @@
+"""Photographs of buildings and of nature, grey and on their own pixels: what does the frame add?
+
+Each picture's middle is filled as a flat picture, and scored without a narrow border.
+"""
+
+from __future__ import annotations
+
+from functools import cache, lru_cache
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from ... import outside
+from ..._devices import float32_only
+from ..._extras import require
+from ...filling import fourier, halos
+from ...filling.gaps import find_gaps
+from ...filling.methods import fill_faces
+from ...grid import Array
+from ...metrics import psnr
+from ...options import Options
+from ...training.data import read_grey
+from .. import datasets
+from ..cases import Case
+from . import controls
+
+SIDE = 192
+BORDER = 8
+PEER = "fsr"  #: OpenCV's frequency selective reconstruction.
+CONTROL = "control-no-frame"  #: The default's twin, trained alike but never shown the frame.
+METHODS = ("biharmonic", PEER, "fourier", "double-pnp", CONTROL, "double-fourier")
+SETS = {"urban": "urban", "bsd": "natural"}  #: From the start of a picture's name.
+
+
+def names(part: str = "test") -> list[str]:
+    return [Path(name).stem for name in outside.names(f"photos/{part}")]
+
+
+def set_of(name: str) -> str:
+    return SETS[name.partition("_")[0]]
+
+
+@lru_cache(maxsize=2)
+def middle(name: str, part: str = "test") -> Array:
+    """The central square of a photograph, in 8-bit grey."""
+    photo = read_grey([outside.fetch(f"photos/{part}/{name}.png")])[0]
+    top, left = (np.array(photo.shape) - SIDE) // 2
+    return photo[top : top + SIDE, left : left + SIDE]
+
+
+@cache
+def _options(method: str) -> Options:
+    if method == CONTROL:
+        return Options("double-fourier", weights=controls.path_of(CONTROL))
+    return Options(method)
+
+
+def fill(picture: Array, missing: Array, method: str) -> Array:
+    """A flat 8-bit picture, filled by one of ``METHODS``."""
+    damaged = picture * ~missing
+    if method != PEER:
+        return fill_faces(
+            find_gaps(damaged[None], missing[None], None), halos.Map(), _options(method)
+        )[0]
+    xphoto = require("cv2", "reproduce").xphoto
+    filled = np.empty_like(damaged)
+    xphoto.inpaint(damaged, 255 * (~missing).astype(np.uint8), filled, xphoto.INPAINT_FSR_FAST)
+    return np.where(missing, filled, picture)
+
+
+def plan(missing: float) -> list[Case]:
+    pairs = product(names(), METHODS)
+    return [Case("photos", name, 0, missing, 0, method) for name, method in pairs]
+
+
+def pixels(case: Case) -> Array:
+    return middle(case.image)
+
+
+def network(case: Case) -> str:
+    if case.method == CONTROL:
+        return CONTROL
+    return "" if case.method == PEER else _options(case.method).network or ""
+
+
+def parameters(case: Case) -> str:
+    return fourier.SETTINGS if "fourier" in case.method else ""
+
+
+@float32_only()  # on so few pixels, the rounding of bfloat16 does not average out
+def measure(case: Case) -> dict[str, float]:
+    truth = pixels(case)
+    missing = datasets.random_missing(truth.shape, case.missing, case.seed)
+    inner = np.s_[BORDER:-BORDER, BORDER:-BORDER]
+    return {"psnr": psnr(truth[inner], fill(truth, missing, case.method)[inner])}
