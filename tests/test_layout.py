@@ -12,7 +12,8 @@ import pytest
 import s2inpaint as s2
 
 PACKAGE = Path(s2.__file__).parent
-RELEASED = [line.split() for line in Path(__file__).with_name("released.txt").open()][1:]
+LINES = Path(__file__).with_name("released.txt").read_text(encoding="utf-8").splitlines()
+RELEASED = [line.split() for line in LINES[1:]]
 
 
 @pytest.mark.parametrize("entry", RELEASED, ids=lambda entry: entry[0])
