@@ -46,7 +46,9 @@ def bundled(name: str) -> Array:
     """A picture that comes with scikit-image or, for ``"earth"``, with cartopy."""
     if name != "earth":
         return getattr(require("skimage.data", "book"), name)()
-    folder = Path(require("cartopy", "reproduce").config["repo_data_dir"]) / "raster" / "natural_earth"
+    folder = (
+        Path(require("cartopy", "reproduce").config["repo_data_dir"]) / "raster" / "natural_earth"
+    )
     with Image.open(folder / "50-natural-earth-1-downsampled.png") as image:
         return np.asarray(image.convert("RGB"))
 

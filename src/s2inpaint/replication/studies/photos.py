@@ -28,6 +28,7 @@ from . import controls
 SIDE = 192
 BORDER = 8
 PEER = "fsr"  #: OpenCV's frequency selective reconstruction.
+_PEER_RATIOS = (0.5, 0.9)  # it takes longer than all the others together
 CONTROL = "control-no-frame"  #: The default's twin, trained alike but never shown the frame.
 METHODS = ("biharmonic", PEER, "fourier", "double-pnp", CONTROL, "double-fourier")
 SETS = {"urban": "urban", "bsd": "natural"}  #: From the start of a picture's name.
@@ -70,7 +71,8 @@ def fill(picture: Array, missing: Array, method: str) -> Array:
 
 
 def plan(missing: float) -> list[Case]:
-    pairs = product(names(), METHODS)
+    methods = [method for method in METHODS if method != PEER or missing in _PEER_RATIOS]
+    pairs = product(names(), methods)
     return [Case("photos", name, 0, missing, 0, method) for name, method in pairs]
 
 
