@@ -35,7 +35,7 @@ def test_the_readme_quotes_the_stored_results():
 
 def test_the_stored_benchmark_belongs_to_the_shipped_weights():
     stored = json.loads((ROOT / "data/benchmark.json").read_text(encoding="utf-8"))
-    assert stored["weights"] == results.hash_of("double")
+    assert stored["weights"] == results.hash_of("fusion")
 
 
 def test_the_api_page_lists_the_public_names():

@@ -23,9 +23,10 @@ from skimage import data
 
 import s2inpaint as s2
 from s2inpaint import outside
-from s2inpaint.options import METHODS
+from s2inpaint.options import DEFAULT
 
-ADAPTED = "double-pnp-adapt"
+ADAPTED = f"{DEFAULT}-adapt"
+METHODS = ("telea", "biharmonic", "fourier", "haarnet", "double", "double-pnp", DEFAULT, ADAPTED)
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -79,13 +80,14 @@ def solve(method, level, ratio):
 
 
 def inside_a_solve():
-    """The network's GFLOP/s, the best of some plain convolutions, and the share of the rest.
+    """The network's GFLOP/s, the best of some plain convolutions, and the shares of the rest.
 
     All is on one thread and in float32, so that the figures compare on any processor.
     """
     import torch
     from torch.utils.flop_counter import FlopCounterMode
 
+    from s2inpaint.filling.fusion import Fusion
     from s2inpaint.networks import HaarNet
 
     torch.set_num_threads(1)
@@ -93,18 +95,23 @@ def inside_a_solve():
     _, x, missing = problem(8, 0.9)
     with FlopCounterMode(display=False) as counter:
         s2.inpaint(x, missing)
-    estimate, spent, rests = HaarNet.estimate, [], []
+    spent, framed, rests, frames = [], [], [], []
 
-    def clocked(*arguments, **options):
-        seconds, result = timed(lambda: estimate(*arguments, **options), 1)
-        spent.append(seconds)
-        return result
+    def clocked(function, times):
+        def call(*arguments, **options):
+            seconds, result = timed(lambda: function(*arguments, **options), 1)
+            times.append(seconds)
+            return result
+
+        return call
 
     def one_solve():
         spent.clear()
+        framed.clear()
         whole, _ = timed(lambda: (s2.Grid(8).lon, s2.inpaint(x, missing)), 1)
         rests.append(1 - sum(spent) / whole)
-        return counter.get_total_flops() / sum(spent) / 1e9
+        frames.append(sum(framed) / whole)
+        return counter.get_total_flops() / (sum(spent) - sum(framed)) / 1e9
 
     def convolution(width, side):
         layer = torch.nn.Conv2d(width, width, 3, padding=1).to(memory_format=torch.channels_last)
@@ -112,22 +119,26 @@ def inside_a_solve():
         with torch.inference_mode():
             return 18 * width**2 * side**2 / timed(lambda: layer(image), 15)[0] / 1e9
 
-    HaarNet.estimate = clocked
+    HaarNet.estimate = clocked(HaarNet.estimate, spent)
+    Fusion.estimate = clocked(Fusion.estimate, spent)
+    Fusion.evidence = clocked(Fusion.evidence, framed)  # the frame, inside the fusion's estimate
     shapes = (32, 256), (64, 128), (128, 64), (256, 64)
     network, *rates = in_turn(5, one_solve, *(partial(convolution, *shape) for shape in shapes))
-    rest = statistics.median(rests)
-    return {"network_gflops": network, "machine_gflops": max(rates), "rest": rest}
+    shares = {"frame": statistics.median(frames), "rest": statistics.median(rests)}
+    return {"network_gflops": network, "machine_gflops": max(rates)} | shares
 
 
-def beside_biharmonic():
-    """The times of the default and of biharmonic at 50% missing, where they are closest."""
+def beside_rivals():
+    """The times of the default, double-pnp and biharmonic at 50% missing, taken in turn."""
     _, x, missing = problem(8, 0.5)
+    methods = DEFAULT, "double-pnp", "biharmonic"
 
     def seconds(method):
         return timed(partial(fill, x, missing, method), 1)[0]
 
-    seconds("double-pnp")
-    return in_turn(7, partial(seconds, "double-pnp"), partial(seconds, "biharmonic"))
+    seconds(DEFAULT)
+    times = in_turn(5, *(partial(seconds, method) for method in methods))
+    return dict(zip(methods, times, strict=True))
 
 
 def fills_in_step(barrier, times):
@@ -219,9 +230,9 @@ def series_memory(steps):
     return peak_megabytes(steps)
 
 
-def without_bfloat16(*job):
+def without_bfloat16(measure, *arguments):
     os.environ["S2INPAINT_BFLOAT16"] = "0"
-    return solve(*job)
+    return measure(*arguments)
 
 
 def make_panorama(path, width):
@@ -261,35 +272,36 @@ def teaching_chapters():
             print(f"{path.name} is left out: it needs `s2inpaint data {' '.join(groups)}`")
 
 
-def targets(solves, inside, nadir, chapters, shared, files, bfloat16, paired, series_mb, **_):
+def targets(solves, inside, nadir, chapters, shared, files, bfloat16, series_mb, **record):
     def of(method, ratio, level=8, key="seconds"):
         wanted = method, ratio, level
         return next(r[key] for r in solves if (r["method"], r["missing"], r["level"]) == wanted)
 
-    default, colour, grey = of("double-pnp", 0.8), files["colour"], files["grey"]
+    default, colour, grey = of(DEFAULT, 0.8), files["colour"], files["grey"]
     rows = [(f"three at once / one alone, {way}", t[1] / t[0], 3.6) for way, t in shared.items()]
-    if bfloat16:  # other processors have no target for this
-        rows.append(("double-pnp / biharmonic, 50% missing", paired[0] / paired[1], 1.2))
+    rivals, slower = record["rivals"], record["rivals_float32"]
+    rows.append(("default / double-pnp, float32", slower[DEFAULT] / slower["double-pnp"], 0.75))
+    if bfloat16:  # other processors have no target for these
+        rows += [
+            ("default / double-pnp, bfloat16", rivals[DEFAULT] / rivals["double-pnp"], 0.75),
+            ("default / biharmonic, 50% missing", rivals[DEFAULT] / rivals["biharmonic"], 1.2),
+        ]
     rows += [
         ("three grey files / one RGB file", grey["seconds"] / colour["seconds"], -2),
         ("dB lost by the RGB file", grey["psnr"] - colour["psnr"], 0.05),
         ("double / biharmonic, 50% missing", of("double", 0.5) / of("biharmonic", 0.5), 1),
         ("double / biharmonic, 90% missing", of("double", 0.9) / of("biharmonic", 0.9), 0.15),
-        (
-            "double-pnp / biharmonic, 90% missing",
-            of("double-pnp", 0.9) / of("biharmonic", 0.9),
-            0.6,
-        ),
+        ("default / biharmonic, 90% missing", of(DEFAULT, 0.9) / of("biharmonic", 0.9), 0.6),
         (
             "network / convolution throughput",
             inside["network_gflops"] / inside["machine_gflops"],
             -0.6,
         ),
-        ("share of a solve outside the network", inside["rest"], 0.2),
+        ("share outside the network and the frame", inside["rest"], 0.2),
         ("8K nadir job / biharmonic, 90% missing", nadir["seconds"] / of("biharmonic", 0.9), 2.5),
         ("8K nadir job, peak GB", nadir["peak_gb"], 1.5),
-        ("level 10 / level 8, 80% missing", of("double-pnp", 0.8, 10) / default, 20),
-        ("level 10, peak GB", of("double-pnp", 0.8, 10, "peak_gb"), 2),
+        ("level 10 / level 8, 80% missing", of(DEFAULT, 0.8, 10) / default, 20),
+        ("level 10, peak GB", of(DEFAULT, 0.8, 10, "peak_gb"), 2),
         ("memory along time, 640 / 64 steps", series_mb[1] / series_mb[0], 1.2),
         ("adapted solve, seconds", max(of(ADAPTED, 0.5), of(ADAPTED, 0.9)), 60),
         ("teaching chapters, most seconds", max(c["seconds"] for c in chapters), 120),
@@ -320,15 +332,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--store", action="store_true", help="write data/benchmark.json")
     store, solves = parser.parse_args().store, []
-    jobs = [(method, 8, ratio) for ratio in (0.5, 0.9) for method in ("telea", *METHODS, ADAPTED)]
-    for job in [*jobs, ("double-pnp", 8, 0.8), ("double-pnp", 10, 0.8)]:
+    jobs = [(method, 8, ratio) for ratio in (0.5, 0.9) for method in METHODS]
+    for job in [*jobs, (DEFAULT, 8, 0.8), (DEFAULT, 10, 0.8)]:
         solves.append(alone(solve, *job))
-        line = "{method:<16} level {level:<2} {missing:.0%} missing {seconds:7.2f} s "
+        line = "{method:<20} level {level:<2} {missing:.0%} missing {seconds:7.2f} s "
         print((line + "{peak_gb:5.2f} GB {psnr:6.2f} dB").format(**solves[-1]), flush=True)
     record = {
         "bfloat16": alone(has_bfloat16),
-        "float32": alone(without_bfloat16, "double-pnp", 8, 0.5),
-        "paired": alone(beside_biharmonic),
+        "float32": alone(without_bfloat16, solve, DEFAULT, 8, 0.5),
+        "rivals": alone(beside_rivals),
+        "rivals_float32": alone(without_bfloat16, beside_rivals),
         "inside": alone(inside_a_solve),
         "shared": sharing(),
         "files": alone(colour_files),
@@ -339,6 +352,7 @@ def main():
     }
     for name, figures in record.items():
         print(f"{name}: {rounded(figures)}")
+    record["paired"] = [record["rivals"][method] for method in (DEFAULT, "biharmonic")]
     record |= {"solves": solves, "chapters": list(teaching_chapters())}
     for chapter in record["chapters"]:
         print("chapter {chapter:<10} {seconds:4.0f} s {peak_gb:5.2f} GB".format(**chapter))
@@ -346,12 +360,17 @@ def main():
     for check in checks:
         verdict = "holds" if check["holds"] else "MISSED"
         print("{measure:<42} {value:6.2f}  {target:<13}".format(**check), verdict)
+    slower = record["rivals_float32"]
+    print(
+        f"Without bfloat16, the default takes {slower[DEFAULT]:.2f} s at 50% missing, which is "
+        f"{slower[DEFAULT] / slower['biharmonic']:.1f} times biharmonic's time."
+    )
     if store:
         from s2inpaint.replication import results
 
-        about = {"format": 1, **results.machine(), "weights": results.hash_of("double")}
+        about = {"format": 1, **results.machine(), "weights": results.hash_of("fusion")}
         text = json.dumps(rounded(about | record | {"targets": checks}), indent=1)
-        (ROOT / "data" / "benchmark.json").write_text(text + "\n")
+        (ROOT / "data" / "benchmark.json").write_text(text + "\n", encoding="utf-8")
     sys.exit(not all(check["holds"] for check in checks))
 
 
