@@ -22,6 +22,7 @@ from ...filling.methods import fill_faces
 from ...grid import Array
 from ...options import Options
 from ...sampling import cast_like
+from .. import healpix_grid
 from . import healpix
 from .harmonics import Harmonics
 
@@ -64,15 +65,19 @@ def draw_healpix(
         )
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise ValueError(f"expected seed to be a whole number, 0 or more, got {seed!r}")
-    given = None if spectrum is None else np.asarray(spectrum, np.float64)
-    if given is not None:
-        if given.ndim != 1:
-            raise ValueError(f"expected a spectrum shaped (multipoles,), got {given.shape}")
-        if (bad := np.flatnonzero(~np.isfinite(given) | (given < 0))).size:
-            raise ValueError(f"expected C_l of 0 or more, got {given[bad[0]]} at l = {bad[0]}")
-        if not given[1:].any():
-            raise ValueError("expected a spectrum with some power above l = 0, got none")
+    given = None if spectrum is None else _checked(spectrum)
     return healpix.on_faces(sky, missing, nest, lambda g: draw_faces(g, Options(), given, seed))
+
+
+def _checked(spectrum: ArrayLike) -> Array:
+    c_l = np.asarray(spectrum, np.float64)
+    if c_l.ndim != 1:
+        raise ValueError(f"expected a spectrum shaped (multipoles,), got {c_l.shape}")
+    if (bad := np.flatnonzero(~np.isfinite(c_l) | (c_l < 0))).size:
+        raise ValueError(f"expected C_l of 0 or more, got {c_l[bad[0]]} at l = {bad[0]}")
+    if not c_l[1:].any():
+        raise ValueError("expected a spectrum with some power above l = 0, got none")
+    return c_l
 
 
 def draw_faces(
@@ -80,16 +85,21 @@ def draw_faces(
 ) -> Array:
     """Draw data shaped ``(12, n, n, maps)``. Draws of another ``stream`` are independent."""
     require_observed(gaps)
-    result, nside = np.array(gaps.values, order="C"), gaps.values.shape[1]
-    harmonics, pixels = Harmonics(nside), healpix.face_pixels(nside, nest=False)
+    result = np.array(gaps.values, order="C")
+    nside = result.shape[1]
+    harmonics = Harmonics(nside)
+    pixels = healpix_grid.face_pixels(nside, nest=False)
     for c in range(result.shape[3]):
-        if (wanted := gaps.wanted[..., c]).any():
-            sky, unknown = (healpix.to_pixels(a[..., c], pixels) for a in (result, gaps.unknown))
-            if spectrum is not None:
-                _compare(sky[~unknown], spectrum[: 3 * nside])
-            fill = filler(unknown, pixels, options)
-            drawn = realise(fill(sky), fill, harmonics, spectrum, generator(seed, stream + c))
-            result[..., c][wanted] = cast_like(drawn[pixels[wanted]], result.dtype)
+        wanted = gaps.wanted[..., c]
+        if not wanted.any():
+            continue
+        sky = healpix_grid.to_pixels(result[..., c], pixels)
+        unknown = healpix_grid.to_pixels(gaps.unknown[..., c], pixels)
+        if spectrum is not None:
+            _compare(sky[~unknown], spectrum[: 3 * nside])
+        fill = filler(unknown, pixels, options)
+        drawn = realise(fill(sky), fill, harmonics, spectrum, generator(seed, stream + c))
+        result[..., c][wanted] = cast_like(drawn[pixels[wanted]], result.dtype)
     return result
 
 
@@ -114,9 +124,33 @@ def filler(unknown: Array, pixels: Array, options: Options) -> Callable[[Array],
 
     def fill(sky: Array) -> Array:
         faces = Gaps(np.where(lost, 0, sky[pixels]).astype(np.float64), lost, lost)
-        return healpix.to_pixels(fill_faces(faces, healpix.rule, options), pixels)
+        return healpix_grid.to_pixels(fill_faces(faces, healpix_grid.rule, options), pixels)
 
     return fill
+
+
+class _Bands:
+    """Bands of multipoles, half an octave wide."""
+
+    def __init__(self, ell: Array) -> None:
+        edges = np.unique(np.append(0, 8 * 2 ** (np.arange(32) / 2)).astype(int))
+        self.ell = ell
+        self.edges = edges[edges < 0.85 * len(ell)]
+        self.centres = (self.edges + np.append(self.edges[1:], len(ell))) / 2
+
+    def total(self, power: Array | int) -> Array:
+        """A spectrum summed over the modes of each band."""
+        return np.add.reduceat((2 * self.ell + 1) * power, self.edges) + _TINY
+
+    def spread(self, values: Array) -> Array:
+        """From a value for each band to one for each multipole."""
+        return np.interp(self.ell, self.centres, values)
+
+
+def _has_settled(change: Array, weights: Array) -> bool:
+    """Whether a spectrum changed by about the same factor in all bands that matter."""
+    step = np.log(change) - np.average(np.log(change), weights=weights)
+    return bool(np.average(step**2, weights=weights) < SETTLED**2)
 
 
 def realise(
@@ -131,33 +165,27 @@ def realise(
     With no ``spectrum``, that of the filled sky is divided by the share of power that the
     simulation keeps when it is filled, and the simulation is repeated until that settles.
     """
-    ell = harmonics.ell
-    seen, modes = harmonics.power(filled), 2 * ell + 1
-    edges = np.unique(np.append(0, 8 * 2 ** (np.arange(32) / 2)).astype(int))
-    edges = edges[edges < 0.85 * len(ell)]  # of bands half an octave wide
-    centres = (edges + np.append(edges[1:], len(ell))) / 2
-
-    def bands(power: Array | int) -> Array:
-        return np.add.reduceat(modes * power, edges) + _TINY
-
-    model = seen if spectrum is None else np.append(spectrum, np.zeros(len(ell)))[: len(ell)]
+    bands = _Bands(harmonics.ell)
+    seen = harmonics.power(filled)
+    model = seen if spectrum is None else np.append(spectrum, np.zeros(len(seen)))[: len(seen)]
     if not model[1:].any():
         return filled
+    change = np.ones(len(bands.edges))
     for _ in range(ROUNDS):
         simulation = harmonics.simulate(model, rng)
-        error = simulation - (smooth := fill(simulation))
-        whole, kept, lost = (bands(harmonics.power(x)) for x in (simulation, smooth, error))
+        smooth = fill(simulation)
+        error = simulation - smooth
+        whole, kept, lost = (bands.total(harmonics.power(x)) for x in (simulation, smooth, error))
         if spectrum is not None:
-            change = np.ones(len(edges))
             break
-        better = seen * np.interp(ell, centres, whole / kept)
-        change, model = bands(better) / bands(model), better
-        step = np.log(change) - np.average(np.log(change), weights=lost)
-        if np.average(step**2, weights=lost) < SETTLED**2:
+        better = seen * bands.spread(whole / kept)
+        change = bands.total(better) / bands.total(model)
+        model = better
+        if _has_settled(change, lost):
             break
     # The powers of a fill and of its error add up to the sky's only if the two are
     # uncorrelated. The simulation shows how far off that is, where it has modes enough.
-    trust = DOUBT**2 * lost / (DOUBT**2 * lost + 4 * kept / bands(1))
-    gain = np.sqrt(change * np.clip(1 + trust * ((whole - kept) / lost - 1), 0.5, 1.5))
-    gain = np.interp(ell, centres, gain)
+    trust = DOUBT**2 * lost / (DOUBT**2 * lost + 4 * kept / bands.total(1))
+    adjustment = np.clip(1 + trust * ((whole - kept) / lost - 1), 0.5, 1.5)
+    gain = bands.spread(np.sqrt(change * adjustment))
     return filled + gain[-1] * error + harmonics.filter(error, gain - gain[-1])

@@ -20,12 +20,12 @@ from ...files.job import Outcome
 from ...filling.gaps import Gaps
 from ...filling.methods import fill_faces
 from ...grid import Array, to_direction
+from ...maps import healpix_grid
 from ...maps.checking import hiding
 from ...maps.checking.moves import Rotations
 from ...maps.layout import Layout, fill_map
-from ...maps.sky import healpix
 from ...options import DEFAULT, Options
-from .. import datasets
+from .. import datasets, seas
 from ..cases import NADIR, Case
 from . import draws
 
@@ -51,7 +51,8 @@ def plan(missing: float) -> list[Case]:
 
 
 @cache
-def _series(name: str) -> Any:
+def series(name: str) -> Any:
+    """A real series as a DataArray, with north at the top."""
     file, variable = SERIES[name]
     data = require("xarray", "climate").load_dataset(outside.fetch(file), decode_times=False)
     field = data[variable]
@@ -60,7 +61,7 @@ def _series(name: str) -> Any:
 
 def pixels(case: Case) -> Array:
     if case.variant == "clouds":
-        return _series(case.image).values[case.seed]
+        return series(case.image).values[case.seed]
     if case.image == "smica":
         return draws.read_map("science/map_smica_nside_128.fits")
     if case.image == "simulated":
@@ -68,48 +69,58 @@ def pixels(case: Case) -> Array:
     return datasets.grey(datasets.panorama(case.image))
 
 
-def _discs(points: Array, centres: Array, degrees: Array) -> Array:
+def discs(points: Array, centres: Array, degrees: Array) -> Array:
+    """Which unit vectors ``(..., 3)`` lie within so many degrees of one of the centres."""
     lost = np.zeros(points.shape[:-1], bool)
     for centre, radius in zip(centres, degrees, strict=True):
         lost |= points @ centre > np.cos(np.radians(radius))
     return lost
 
 
-def damage(case: Case) -> tuple[Array, Array, Layout | None]:
-    """The truth and the lost cells, shaped ``(faces, H, W)``, and a map's layout."""
-    rng, truth = np.random.default_rng(case.seed), pixels(case)
-    if case.image in ("smica", "simulated"):
-        faces = healpix.face_pixels(draws.NSIDE, nest=False)
-        truth = truth if case.image == "smica" else draws.sky(case.seed)
-        if case.variant == "common-mask":
-            return truth[faces], draws.lost()[faces], None
-        points = Rotations.of_sky(draws.NSIDE).points
-        lost = _discs(points, rng.choice(points, 300), rng.uniform(0.5, 1.5, 300))
-        return truth[faces], lost.reshape(faces.shape), None
-    if case.variant == "clouds":
-        field, scale = _series(case.image), max(truth.shape) / 24
-        cloud = sum(
-            share * (noise := ndimage.gaussian_filter(white, width, mode="wrap")) / noise.std()
-            for white, share, width in zip(
-                rng.standard_normal((2, *truth.shape)), (1, 0.35), (scale, scale / 3), strict=True
-            )
-        )
-        lost = (cloud > np.quantile(cloud, 1 - CLOUD)) & np.isfinite(truth)
-        return truth[None], lost[None], Layout(field[field.dims[1]].values.astype(float), True)
+def _damage_sky(case: Case, rng: np.random.Generator) -> tuple[Array, Array, None]:
+    faces = healpix_grid.face_pixels(draws.NSIDE, nest=False)
+    truth = pixels(case) if case.image == "smica" else draws.sky(case.seed)
+    if case.variant == "common-mask":
+        return truth[faces], draws.lost()[faces], None
+    points = Rotations.of_sky(draws.NSIDE).points
+    lost = discs(points, rng.choice(points, 300), rng.uniform(0.5, 1.5, 300))
+    return truth[faces], lost.reshape(faces.shape), None
+
+
+def _damage_field(case: Case) -> tuple[Array, Array, Layout]:
+    field = series(case.image)
+    truth = pixels(case)[None]
+    lost = seas.clouds(truth.shape, CLOUD, case.seed) & np.isfinite(truth)
+    return truth, lost, Layout(field[field.dims[1]].values.astype(float), True)
+
+
+def _damage_panorama(case: Case, rng: np.random.Generator) -> tuple[Array, Array, Layout]:
+    truth = pixels(case)
     layout = Layout.between(90, -90, len(truth))
     if case.variant == "scattered":
         return truth[None], rng.random((1, *truth.shape)) < 0.5, layout
     lon = (np.arange(truth.shape[1]) + 0.5) * 360 / truth.shape[1] - 180
     holes = np.array(HOLES if case.variant == "holes" else [(0, -90, NADIR)], float)
     points = to_direction(*np.meshgrid(lon, layout.lat))
-    lost = _discs(points, to_direction(holes[:, 0], holes[:, 1]), holes[:, 2])
+    lost = discs(points, to_direction(holes[:, 0], holes[:, 1]), holes[:, 2])
     return truth[None], lost[None], layout
+
+
+def damage(case: Case) -> tuple[Array, Array, Layout | None]:
+    """The truth and the lost cells, shaped ``(faces, H, W)``, and a map's layout."""
+    rng = np.random.default_rng(case.seed)
+    if case.image in ("smica", "simulated"):
+        return _damage_sky(case, rng)
+    if case.variant == "clouds":
+        return _damage_field(case)
+    return _damage_panorama(case, rng)
 
 
 def measure(case: Case) -> dict[str, float]:
     truth, lost, layout = damage(case)
-    options, unknown = Options(case.method), lost | ~np.isfinite(truth)
-    rule = healpix.rule if layout is None else layout.rule
+    options = Options(case.method)
+    unknown = lost | ~np.isfinite(truth)
+    rule = healpix_grid.rule if layout is None else layout.rule
 
     def fill(wanted: Array) -> tuple[Gaps, Array, float]:
         gone = unknown | wanted
@@ -125,7 +136,8 @@ def measure(case: Case) -> dict[str, float]:
     found = estimate(Outcome(case.image, gaps, filled, rule, layout=layout), options, False)
     assert found is not None
     # The baseline: 3% of the observed cells in a window at the damage, or all over if that is.
-    rng, near = np.random.default_rng(0), np.full(lost.shape, case.variant == "scattered")
+    rng = np.random.default_rng(0)
+    near = np.full(lost.shape, case.variant == "scattered")
     face, row, col = rng.choice(np.argwhere(lost & ndimage.binary_dilation(~unknown)))
     near[face, max(0, row - 48) : row + 48, max(0, col - 48) : col + 48] = True
     lone = fill(near & ~unknown & (rng.random(lost.shape) < 0.03))[2]

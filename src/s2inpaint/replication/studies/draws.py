@@ -23,14 +23,18 @@ from ..._extras import require
 from ...files.spectrum import read_table
 from ...filling.halos import pad
 from ...grid import Array
-from ...maps.sky import draws, healpix
+from ...maps import healpix_grid
+from ...maps.sky import draws
 from ...maps.sky.harmonics import Harmonics
 from ...options import DEFAULT, Options
 from ..cases import Case
 
-NSIDE, SKIES, BEAM = 128, 20, 55.0  # the beam's full width at half maximum, in arcminutes
+NSIDE = 128
+SKIES = 20
+BEAM = 55.0  # the beam's full width at half maximum, in arcminutes
 EDGES = (2, 10, 30, 60, 90, 120, 150, 180, 210, 240)
-ENSEMBLES, MEMBERS = 2, 4
+ENSEMBLES = 2
+MEMBERS = 4
 PEER = "diffusive"
 TOLERANCES = dict.fromkeys(("rmse", "spread", *(f"band{low}" for low in EDGES[:-1])), 0.01)
 
@@ -65,7 +69,8 @@ def _theory() -> Array:
 
 
 def spectrum() -> Array:
-    ell, width = np.arange(3 * NSIDE), np.radians(BEAM / 60) / np.sqrt(8 * np.log(2))
+    ell = np.arange(3 * NSIDE)
+    width = np.radians(BEAM / 60) / np.sqrt(8 * np.log(2))
     return _theory() * np.exp(-ell * (ell + 1) * width**2)
 
 
@@ -78,16 +83,18 @@ def pixels(case: Case) -> Array:
     return np.concatenate([lost(), _theory()]).astype(np.float32)
 
 
-@cache
-def _filler(method: str) -> Callable[[Array], Array]:
-    cells, gap = healpix.face_pixels(NSIDE, nest=False), lost()
-    if method != PEER:
-        return draws.filler(gap, cells, Options(method))
-    wide = pad(cells, 1, healpix.rule)
+def diffuser(gap: Array, order: int = 1) -> Callable[[Array], Array]:
+    """The fill of a map in RING order that makes this power of the Laplacian zero in the gap."""
+    cells = healpix_grid.face_pixels(healpix_grid.nside_of(gap.size, False), nest=False)
+    wide = pad(cells, 1, healpix_grid.rule)
     sides = wide[:, :-2, 1:-1], wide[:, 2:, 1:-1], wide[:, 1:-1, :-2], wide[:, 1:-1, 2:]
     links = sparse.csr_array((np.ones(4 * gap.size), (np.tile(cells.ravel(), 4), np.ravel(sides))))
-    rows = (4 * sparse.eye_array(gap.size) - links).tocsr()[gap]  # of the Laplacian
-    solve, rim = splu(rows[:, gap].tocsc()).solve, rows[:, ~gap]
+    laplacian = (4 * sparse.eye_array(gap.size) - links).tocsr()
+    rows = laplacian[gap]
+    for _ in range(order - 1):
+        rows = rows @ laplacian
+    solve = splu(rows[:, gap].tocsc()).solve
+    rim = rows[:, ~gap]
 
     def fill(values: Array) -> Array:
         filled = values.copy()
@@ -95,6 +102,13 @@ def _filler(method: str) -> Callable[[Array], Array]:
         return filled
 
     return fill
+
+
+@cache
+def _filler(method: str) -> Callable[[Array], Array]:
+    if method == PEER:
+        return diffuser(lost())
+    return draws.filler(lost(), healpix_grid.face_pixels(NSIDE, nest=False), Options(method))
 
 
 @lru_cache(maxsize=SKIES)
@@ -106,12 +120,15 @@ def _draw(case: Case, seed: int) -> Array:
     """What ``draw_healpix`` gives, but with any fill, and with the sky filled only once."""
     filled = _plain(case.seed, case.method)
     given = spectrum() if case.variant.endswith("given") else None
-    fill, rng = _filler(case.method), draws.generator(seed)
-    return np.where(lost(), draws.realise(filled, fill, Harmonics(NSIDE), given, rng), filled)
+    rng = draws.generator(seed)
+    drawn = draws.realise(filled, _filler(case.method), Harmonics(NSIDE), given, rng)
+    return np.where(lost(), drawn, filled)
 
 
 def measure(case: Case) -> dict[str, float]:
-    truth, result, harmonics = sky(case.seed), _plain(case.seed, case.method), Harmonics(NSIDE)
+    truth = sky(case.seed)
+    result = _plain(case.seed, case.method)
+    harmonics = Harmonics(NSIDE)
     if case.variant in ("given", "estimated"):
         result = _draw(case, case.seed)
     error = float(np.sqrt(np.mean((result - truth)[lost()] ** 2)))
