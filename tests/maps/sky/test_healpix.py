@@ -6,6 +6,7 @@ import xarray as xr
 import s2inpaint as s2
 from s2inpaint.filling import halos
 from s2inpaint.maps.sky import healpix
+from s2inpaint.maps.sky.harmonics import Harmonics
 
 NSIDE = 16
 RING = oracle.HEALPix(NSIDE, "ring")
@@ -136,3 +137,17 @@ def test_a_rescaled_marker_is_not_read(sky, lost):
         filled = s2.inpaint_healpix(marked, lost, method="haarnet")
     assert np.abs(filled - sky)[lost].mean() < 0.02
     np.testing.assert_array_equal(filled[stray], marked[stray])
+
+
+def test_the_quadrupole_is_pure_e_and_a_turn_of_45_degrees_makes_it_b():
+    pytest.importorskip("ducc0")
+    (q, u), _ = quadrupole()
+    harmonics = Harmonics(NSIDE)
+    e, b = harmonics.e_and_b(np.stack([q, u]))
+    assert e[2] > 1e3 * (e[3:].sum() + b.sum())
+    np.testing.assert_allclose(harmonics.e_and_b(np.stack([-u, q]))[1], e, atol=1e-12)
+    e, b = harmonics.e_and_b(
+        harmonics.simulate_e(1.0 * (harmonics.ell < 20), np.random.default_rng(0))
+    )
+    assert e[2:20].mean() == pytest.approx(1, abs=0.25)
+    assert b.max() < 1e-3
