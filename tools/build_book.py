@@ -165,6 +165,7 @@ def main():
     command = [*builder, "build", source, "--path-output", build.parent, "-W", "--keep-going", "-q"]
     if subprocess.run(command).returncode:
         sys.exit("Sphinx reported the faults above.")
+    subprocess.run([sys.executable, ROOT / "tools/export_live.py", build / "html"], check=True)
     print(f"The book is at {build / 'html' / 'index.html'}")
 
 

@@ -4,7 +4,6 @@ import base64
 import functools
 import io
 import re
-import shutil
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -14,15 +13,15 @@ import numpy as np
 import pytest
 import yaml
 from PIL import Image
-from playwright.sync_api import sync_playwright
 
 from s2inpaint import plotting
 
 ROOT = Path(__file__).resolve().parents[1]
 HTML = ROOT / "_build" / "html"
-CONTENTS = yaml.safe_load((ROOT / "book" / "_toc.yml").read_text())
+CONTENTS = yaml.safe_load((ROOT / "book" / "_toc.yml").read_text(encoding="utf-8"))
 PAGES = ["index", *(chapter["file"] for part in CONTENTS["parts"] for chapter in part["chapters"])]
-TEACHING = ["problem", "sampling", "framelets", "networks", "admm", "training", "data", "protocol"]
+METHOD = ["problem", "sampling", "framelets", "networks", "admm", "fourier", "training"]
+TEACHING = [*METHOD, "data", "protocol", "own_experiment"]
 
 
 @pytest.fixture(scope="module")
@@ -33,29 +32,6 @@ def site():
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{server.server_port}/"
         server.shutdown()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    assert program, "install Chromium, and put it on PATH"
-    flags = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=flags)
-
-
-@pytest.fixture
-def page(browser):
-    """A page at phone width. Any error or failed request in it fails the test."""
-    page, problems = browser.new_page(viewport={"width": 390, "height": 800}), []
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-    page.on("requestfailed", lambda request: problems.append(request.url))
-    yield page
-    assert problems == []
-    page.close()
 
 
 @functools.cache
@@ -88,6 +64,7 @@ def test_page(page, site, name):
 def test_no_table_or_command_is_cut_off_on_a_desktop(page, site, name):
     page.set_viewport_size({"width": 1280, "height": 900})
     page.goto(f"{site}{name}.html", wait_until="networkidle")
+    page.eval_on_selector_all("details.s2", "all => all.forEach(fold => fold.open = true)")
     wide = "all => all.filter(e => e.scrollWidth > e.clientWidth).map(e => e.innerText)"
     assert page.eval_on_selector_all("article :is(.s2-table, pre)", wide) == []
 
@@ -109,19 +86,22 @@ def test_open_code_fits_a_desktop_without_wrapping(page, site, name):
 @pytest.mark.parametrize(
     ("name", "figure", "keys", "label", "readings"),
     [
-        ("problem", 0, ["End", "Home"], "95% missing, degraded", ["95%", "degraded"]),
+        ("problem", 0, ["End", "degraded"], "95% missing, degraded", ["95%"]),
         ("framelets", 0, ["Home"], "threshold 0: 100.0% of the details", ["0"]),
         ("admm", 0, ["End", "Home"], "σ = 0.45, iteration 30", ["30", "10000"]),
-        ("admm", 1, ["ArrowLeft", "Home"], "variation, iteration 15", ["15", "total variation"]),
+        ("admm", 1, ["ArrowLeft", "total variation"], "variation, iteration 15", ["15"]),
     ],
 )
-def test_each_slider_changes_the_picture(page, site, name, figure, keys, label, readings):
+def test_each_control_changes_the_picture(page, site, name, figure, keys, label, readings):
     page.goto(f"{site}{name}.html")
     figure = page.locator("figure.slider").nth(figure)
     shown = figure.locator("[data-at]:visible")
-    for slider, key in zip(figure.locator("input").all(), keys, strict=True):
+    for control, key in zip(figure.locator("[type=range], form").all(), keys, strict=True):
         before = shown.locator("img").get_attribute("src")
-        slider.press(key)
+        if control.get_attribute("type") == "range":
+            control.press(key)
+        else:
+            control.get_by_label(key, exact=True).check()
         assert shown.locator("img").get_attribute("src") != before
     assert label in shown.inner_text()
     assert figure.locator("label b").all_inner_texts() == readings
@@ -162,6 +142,24 @@ def test_dragging_turns_the_globe(page, site):
     lon, lat, _ = (int(slider.input_value()) for slider in page.locator("s2-globe input").all())
     assert -25 < lon < -5 and 35 < lat < 50  # from 20 and 25
     assert canvas.evaluate("c => c.toDataURL()") != before
+
+
+def test_no_line_of_code_wraps_on_a_phone(page, site):
+    page.goto(f"{site}admm.html")
+    code = ".cell:not(.tag_hide-input, .tag_hide-cell) .cell_input pre"
+    heights = "all => all.map(e => e.scrollHeight)"
+    narrow = page.eval_on_selector_all(code, heights)
+    page.add_style_tag(content=f"{code} {{ width: 2000px }}")
+    assert narrow
+    assert narrow == page.eval_on_selector_all(code, heights)
+
+
+def test_a_folded_table_unfolds(page, site):
+    page.goto(f"{site}table2.html")
+    fold = page.locator("details.s2:has(table)").first
+    assert not fold.locator("table").first.is_visible()
+    fold.locator("summary").first.click()
+    assert fold.locator("table").first.is_visible()
 
 
 def test_a_solution_unfolds(page, site):
