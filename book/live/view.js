@@ -4,7 +4,7 @@ import { pixelAt } from "./mask.js";
 import { N } from "./scene.js";
 import { along, cellAt, clamp } from "./sphere.js";
 
-export const WORST = 50; // the error, in grey levels, that is drawn in the brightest colour
+const WORST = 50; // the error, in grey levels, that is drawn in the brightest colour
 
 /** A colour as the four bytes of a canvas's pixel. */
 const rgb = (red, green, blue) => 255 << 24 | (blue + 0.5) << 16 | (green + 0.5) << 8 | red + 0.5;
