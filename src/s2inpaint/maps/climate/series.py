@@ -238,9 +238,29 @@ class Series:
     def trust(self) -> float:
         """The share of the series' fill in the result. The rest is each step's own fill."""
         known = ~self.gaps.unknown[self.used]
+        trials = self._held_out(known)
+        if len(trials) < 2:
+            return 0.0
+        for t, hidden in trials.items():
+            known[t] &= ~hidden
+        quick = _one_pass(self.options)
+        modes = self._learn(known)
+        ever = known.any(axis=0)
+        sums = []
+        for t, hidden in trials.items():
+            truth = self.gaps.values[self.used[t]].astype(float)
+            cells = hidden & ever
+            own = self.alone(Gaps(truth, ~known[t], cells), quick)[cells]
+            error = (truth[cells] - own) / modes.half
+            change = (modes.fill(t, cells, self.alone, quick)[cells] - own) / modes.half
+            sums.append([error @ error, error @ change, change @ change])
+        return _share(np.array(sums))
+
+    def _held_out(self, known: Array) -> dict[int, Array]:
+        """For some well-observed steps of ``known``, their cells under another step's gaps."""
         donors = [t for t in self.used if (self.gaps.wanted[t] & self.seen).any()]
         if len(known) < 3 or not donors:
-            return 0.0
+            return {}
         trials = {}
         groups = np.array_split(np.arange(len(known)), min(_TRIALS, (len(known) + 1) // 2))
         for k, group in enumerate(groups):
@@ -248,19 +268,9 @@ class Series:
             for donor in np.roll(donors, -((2 * k + 1) * len(donors) // len(groups)) - 1):
                 hidden = self.gaps.wanted[donor] & known[t]
                 if 0 < hidden.sum() < 0.9 * known[t].sum():
-                    trials[t], known[t] = hidden, known[t] & ~hidden
+                    trials[t] = hidden
                     break
-        if len(trials) < 2:
-            return 0.0
-        quick = replace(self.options, method=self.options.method.removesuffix("-pnp"), adapt=False)
-        modes, ever, sums = self._learn(known), known.any(axis=0), []
-        for t, hidden in trials.items():
-            truth, cells = self.gaps.values[self.used[t]].astype(float), hidden & ever
-            own = self.alone(Gaps(truth, ~known[t], cells), quick)[cells]
-            error = (truth[cells] - own) / modes.half
-            change = (modes.fill(t, cells, self.alone, quick)[cells] - own) / modes.half
-            sums.append([error @ error, error @ change, change @ change])
-        return _share(np.array(sums))
+        return trials
 
     def fill(self, t: int, wanted: Array | None = None) -> Array:
         """Step ``t``, with its wanted cells filled."""
@@ -285,6 +295,14 @@ class Series:
         result = step.values.copy()
         result[step.wanted] = cast_like(filled[step.wanted], result.dtype)
         return result
+
+
+def _one_pass(options: Options) -> Options:
+    """The method without the iterations after its network's first pass, for quick trials."""
+    method = options.method
+    if options.solver in ("plug-and-play", "double-fourier"):
+        method = method.rpartition("-")[0]
+    return replace(options, method=method, adapt=False)
 
 
 def _share(sums: Array) -> float:

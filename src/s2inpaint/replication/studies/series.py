@@ -19,7 +19,7 @@ from ..._extras import require
 from ...grid import Array
 from ...maps.climate import series
 from ...maps.climate.latlon import inpaint_latlon
-from ...options import DEFAULT
+from ...options import DEFAULT, METHODS, Options
 from .. import seas
 from ..cases import Case
 
@@ -64,7 +64,9 @@ def parameters(case: Case) -> str:
 
 
 def network(case: Case) -> str:
-    return "double" if case.method == DEFAULT else ""
+    if case.method not in METHODS:
+        return ""
+    return Options(case.method).network or ""
 
 
 def climatology(cloudy: Any, hidden: Array, harmonics: int) -> Array:
