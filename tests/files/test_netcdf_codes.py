@@ -190,3 +190,10 @@ def test_a_marker_that_went_through_arithmetic_is_not_read(stray):
     assert "warning: t has values such as" in said
     assert (after[LAND] == stray).all()
     assert np.abs(after - TRUTH)[~LAND].max() < 0.2
+
+
+def test_a_code_for_land_among_classes_is_not_copied():
+    kinds = np.where(LOST, 252, np.where(CODES, CODES, 1 + (ROW > 8))).astype("u1")
+    save(ice_type=(kinds, LEGEND | {"valid_range": np.uint8([1, 2])}))
+    after, _ = fill("ice_type", variable="ice_type")
+    assert set(after[LOST]) == {1, 2}

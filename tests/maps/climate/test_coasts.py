@@ -48,6 +48,12 @@ def test_any_land_parts_them(across, width, other_sea):
     assert error(SMOOTH + other_sea * (across < 0), *coast(across, width)) < 0.2
 
 
+def test_gaps_that_are_not_asked_for_may_be_land():
+    land, gap = coast(COL - 33)
+    field = xr.DataArray(np.where(land, np.nan, SMOOTH - 3 * (COL < 32)), COORDS)
+    assert (s2.inpaint_latlon(field, gap, "biharmonic") - field).values[gap].std() < 0.2
+
+
 def test_seas_that_meet_round_a_cape_are_parted_too():
     land, gap = coast(COL - 33)
     land &= ROW < 44
@@ -74,7 +80,7 @@ def test_where_the_water_is_alike_the_method_fills_as_ever():
     land, gap = coast(COL - 33)
     land |= np.hypot(ROW - 20, COL - 42) < 4
     gaps = Gaps(SMOOTH, land | gap, gap & ~land)[None]
-    shielded = coasts.fill_by_coasts(gaps, land[None], Map(), Options())
+    shielded = coasts.fill_by_coasts(gaps, coasts.Land(land[None], Map(), sure=True), Options())
     np.testing.assert_array_equal(shielded.wanted, gaps.wanted)
 
 
@@ -95,3 +101,20 @@ def test_values_outside_the_domain_are_neither_read_nor_changed(ashore):
     expected = s2.inpaint_latlon(field.where(~land), method="biharmonic", within=~land)
     filled = s2.inpaint_latlon(field.where(~land, ashore), method="biharmonic", within=~land)
     xr.testing.assert_identical(filled, expected.where(~land, ashore))
+
+
+def test_a_lake_with_no_observation_is_pointed_out():
+    away = np.hypot(ROW - 24, COL - 32)
+    with pytest.warns(UserWarning, match="no observation of its own"):
+        error(SMOOTH, (away > 4) & (away < 7), away <= 4, "biharmonic")
+
+
+def test_a_wall_nearby_does_not_spoil_a_polar_hole():
+    lat, lon = np.linspace(31, 89, 30), np.arange(0, 360, 5.0)
+    truth = np.cos(np.radians(lat))[:, None] * np.cos(np.radians(lon))
+    away = np.hypot(*np.meshgrid(np.arange(72) - 36, np.arange(30) - 8))
+    land = (away > 3) & (away < 5)
+    hole = np.broadcast_to(lat[:, None] > 74, land.shape)
+    coords = {"lat": lat, "lon": lon}
+    alike = error(truth, land, hole, coords=coords)
+    assert error(truth + 0.9 * (away <= 3), land, hole, coords=coords) < 1.5 * alike

@@ -269,3 +269,8 @@ def test_errors_come_in_the_shape_and_units_of_the_data(truth, field):
         np.testing.assert_array_equal(std[name] > 0, field.isnull())
         assert 0.3 < np.sqrt((error**2).sum() / (std[name] ** 2).sum()) < 3
     assert std.mwd.units == "degree"
+
+
+def test_own_weights_reach_the_fill(field):
+    mine = s2.inpaint_latlon(field, method="double", weights=s2.weights.path_of("haarnet"))
+    xr.testing.assert_identical(mine, fill(field))

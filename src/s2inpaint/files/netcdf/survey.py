@@ -8,7 +8,7 @@ import numpy as np
 
 from ...filling.gaps import Gaps
 from ...grid import Array
-from ...maps.climate.fields import Field
+from ...maps.climate.fields import Field, Masked
 from ...maps.climate.matching import inside_out, looks_like_a_domain
 from ...maps.climate.times import is_time
 from ..job import Job, check_size
@@ -47,7 +47,7 @@ class Survey:
             self._count(at)
         self._refuse_masks_inside_out()
 
-    def gaps(self, step: Step) -> Gaps:
+    def gaps(self, step: Step) -> Masked:
         return self._masked(self._own(step), step)
 
     def wanted_in(self, step: Step) -> int:
@@ -56,7 +56,7 @@ class Survey:
     def _own(self, step: Step) -> Gaps:
         return self.field.observed(self.stored.read(step, self.field.grid.dims))
 
-    def _masked(self, own: Gaps, step: Step) -> Gaps:
+    def _masked(self, own: Gaps, step: Step) -> Masked:
         return self.field.gaps(own, self._mask(step), self._within(step), self.job.grow)
 
     def _count(self, at: tuple[int, ...]) -> None:

@@ -139,7 +139,8 @@ def _outcome(steps: Steps, t: int, member: int, filled: Array) -> Outcome:
         return values[..., None]
 
     series = steps.times is not None
-    special = series or field.period or field.classes or len(steps.fields) > 1 or steps.land.any()
+    special = series or field.period or field.classes or len(steps.fields) > 1
+    special = special or steps.land.cells.any()
     return Outcome(
         field.name,
         before[..., None],

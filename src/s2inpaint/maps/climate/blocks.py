@@ -11,11 +11,10 @@ import numpy as np
 from tqdm import tqdm
 
 from ..._extras import require
-from ...filling.gaps import Gaps
 from ...grid import Array
 from ...options import Options
 from .alignment import aligned
-from .fields import Field, Window
+from .fields import Field, Masked, Window
 from .matching import inside_out, looks_like_a_domain
 from .steps import Steps
 
@@ -94,7 +93,7 @@ def output_types(members: Sequence[Any], std: bool) -> list[np.dtype]:
     return kinds + errors if std else kinds
 
 
-def _gaps(field: Field, values: Array, masks: Mapping[str, Array]) -> list[Gaps]:
+def _gaps(field: Field, values: Array, masks: Mapping[str, Array]) -> list[Masked]:
     """The steps of ``(steps, plane)`` under the masks."""
     steps = []
     counts = np.zeros(4, int)

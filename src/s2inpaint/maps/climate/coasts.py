@@ -13,7 +13,7 @@ its memory does not grow with the grid.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,34 +36,77 @@ _RUN = 8  # cells for which a slope keeps its direction, so that differences gro
 _ROUNDING = 1e-9  # of the largest value: a smaller step is none
 _REACH = 6  # cells from a wall, within which even the edge of a gap is exposed to it
 _REACH_PER_DEPTH = 4  # further cells, for each cell from the nearest observed one
+_POND = 16  # cells: a smaller body of water without observations is not worth a warning
 _CONTEXT = 32  # cells around the exposed ones that the method sees
 #: Each cell and the one below it, then each cell and the one to its right.
 _NEIGHBOURS = ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]))
 
 
-def fill_by_coasts(gaps: Gaps, land: Array, rule: Rule, options: Options) -> Gaps:
+@dataclass(frozen=True)
+class Land:
+    """The unknown cells ``(faces, H, W)`` that part the others, on a grid with this ``rule``.
+
+    If it is not ``sure``, they are only gaps that nobody asked to fill, and may be clouds.
+    """
+
+    cells: Array
+    rule: Rule
+    sure: bool
+
+    def cuts_off_water(self, unknown: Array) -> bool:
+        """Whether it surely encloses a body of water in which all cells are ``unknown``."""
+        for face in np.flatnonzero(self.cells.any(axis=(1, 2)) & self.sure):
+            waters, _ = ndimage.label(~self.cells[face])
+            sizes = np.bincount(waters.ravel())
+            sizes[0] = 0
+            sizes[waters[~unknown[face]]] = 0
+            if self.rule != Map():  # what reaches a side may go on beyond it
+                sizes[waters[:, [0, -1]]] = 0
+            if not isinstance(self.rule, Map):
+                sizes[waters[[0, -1]]] = 0
+            if sizes.max() >= _POND:
+                return True
+        return False
+
+
+@dataclass(frozen=True)
+class _Tile:
+    """A piece of a face, with a margin.
+
+    Attributes:
+        gaps: Shaped ``(H, W)``. Only cells of the core are wanted.
+        sea: The waters that hold an observation.
+        core: The piece without its margin.
+        to_pole: How many rows each row ``(H, 1)`` lies from a pole, or infinity.
+    """
+
+    gaps: Gaps
+    sea: Array
+    core: tuple[slice, slice]
+    to_pole: Array
+
+
+def fill_by_coasts(gaps: Gaps, land: Land, options: Options) -> Gaps:
     """Fill the wanted cells into which a method would carry values across the land.
 
-    Args:
-        gaps: One step, shaped ``(faces, H, W)``.
-        land: The unknown cells that part the others, in that shape.
-
-    Returns:
-        ``gaps``, with those cells filled and marked as known.
+    It takes one step ``(faces, H, W)``, and returns it with those cells marked as known.
     """
-    if not land.any():
+    if not land.cells.any():
         return gaps
+    unusual = _UNUSUAL if land.sure else 2 * _UNUSUAL
+    if options.adapt:
+        options = replace(options, adapt=False)
     result = Gaps(gaps.values.copy(), gaps.unknown.copy(), gaps.wanted.copy())
-    for face, rows, cols in _tiles(land.shape):
+    for face, rows, cols in _tiles(land.cells.shape):
         here = face, slice(rows.start, rows.stop), slice(cols.start, cols.stop)
         if not gaps.wanted[here].any():
             continue
-        tile, sea, core = _surroundings(gaps, land, rule, face, rows, cols)
-        if sea.all() or not (tile.wanted & sea).any():
+        tile = _surroundings(gaps, land.cells, land.rule, face, rows, cols)
+        if tile.sea.all() or not (tile.gaps.wanted & tile.sea).any():
             continue
-        values, exposed = _fill_tile(tile, sea, replace(options, adapt=False))
-        done = exposed[core]
-        result.values[here][done] = cast_like(values[core][done], gaps.values.dtype)
+        values, exposed = _fill_tile(tile, unusual, options)
+        done = exposed[tile.core]
+        result.values[here][done] = cast_like(values[tile.core][done], gaps.values.dtype)
         result.unknown[here][done] = False
         result.wanted[here][done] = False
     return result
@@ -86,8 +129,8 @@ def _widened(span: range, size: int, margin: int, joined: bool) -> range:
 
 def _surroundings(
     gaps: Gaps, land: Array, rule: Rule, face: int, rows: range, cols: range
-) -> tuple[Gaps, Array, tuple[slice, slice]]:
-    """A tile with a margin, the waters in it that hold an observation, and the tile's place."""
+) -> _Tile:
+    """The tile at these rows and columns of a face."""
     _, height, width = land.shape
     faces_join = not isinstance(rule, Map)
     for margin in _MARGINS:
@@ -105,24 +148,31 @@ def _surroundings(
         border = np.r_[waters[0], waters[-1], waters[:, 0], waters[:, -1]]
         if not np.isin(waters[wanted & ~sea], border).any():
             break
-    return Gaps(window.read(gaps.values), unknown, wanted), sea, core
+    row = np.array(wide_rows)[:, None]
+    to_north = np.where(getattr(rule, "north", False), row, np.inf)
+    to_south = np.where(getattr(rule, "south", False), height - 1 - row, np.inf)
+    wide = Gaps(window.read(gaps.values), unknown, wanted)
+    return _Tile(wide, sea, core, np.minimum(to_north, to_south))
 
 
-def _fill_tile(tile: Gaps, sea: Array, options: Options) -> tuple[Array, Array]:
+def _fill_tile(tile: _Tile, unusual: float, options: Options) -> tuple[Array, Array]:
     """Values ``(H, W)``, and the exposed cells, at which alone they mean anything."""
-    seen = tile.values[~tile.unknown].astype(np.float64)
+    sea = tile.sea
+    unknown = tile.gaps.unknown
+    seen = tile.gaps.values[~unknown].astype(np.float64)
     unit = np.abs(seen).max() or 1.0  # so that no square overflows
     values = np.zeros(sea.shape)
-    values[~tile.unknown] = seen / unit
-    waters = _Waters(sea, tile.unknown)
+    values[~unknown] = seen / unit
+    waters = _Waters(sea, unknown)
     level = waters.spread(values)
     depth = waters.depth()
     slope = np.sqrt(np.abs(waters.spread(_squared_slopes(level, sea))))
-    exposed = _exposed(_walls(level, slope, depth, sea), depth) & tile.wanted & sea
+    walls = _walls(level, unusual * slope, depth, sea)
+    exposed = _exposed(walls, depth, tile.to_pole) & tile.gaps.wanted & sea
     if exposed.any():
         (box,) = ndimage.find_objects(ndimage.maximum_filter(exposed, 2 * _CONTEXT + 1).astype(int))
-        if not tile.unknown[box].all():
-            detail = Gaps(values - level, tile.unknown, exposed)[box]
+        if not unknown[box].all():
+            detail = Gaps(values - level, unknown, exposed)[box]
             level[box] += fill_faces(detail[None], Map(), options)[0]
     return np.clip(level * unit, seen.min(), seen.max()), exposed
 
@@ -187,14 +237,17 @@ def _walls(level: Array, slope: Array, depth: Array, sea: Array) -> Array:
     for a, b in _NEIGHBOURS:
         apart = np.hypot(shore[0][a] - shore[0][b], shore[1][a] - shore[1][b])
         span = apart + depth[a] + depth[b]
-        usual = np.minimum(slope[a], slope[b]) * (_RUN * span) ** 0.5
-        unusual = np.abs(level[a] - level[b]) > _UNUSUAL * usual + _ROUNDING
-        walls[a] |= unusual & (apart > 1)
+        explained = np.minimum(slope[a], slope[b]) * (_RUN * span) ** 0.5 + _ROUNDING
+        walls[a] |= (np.abs(level[a] - level[b]) > explained) & (apart > 1)
     return walls
 
 
-def _exposed(walls: Array, depth: Array) -> Array:
-    """The cells for which a wall is not much further off than the nearest observation."""
+def _exposed(walls: Array, depth: Array, to_pole: Array) -> Array:
+    """The cells for which a wall is not much further off than the nearest observation.
+
+    A cell that is nearer to a pole than to a wall is left to the view from above the pole.
+    """
     if not walls.any():
         return walls
-    return ndimage.distance_transform_edt(~walls) <= _REACH + _REACH_PER_DEPTH * depth
+    reach = np.minimum(_REACH + _REACH_PER_DEPTH * depth, to_pole)
+    return ndimage.distance_transform_edt(~walls) <= reach

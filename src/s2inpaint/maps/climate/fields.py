@@ -79,6 +79,13 @@ class Window:
     run: range
 
 
+@dataclass
+class Masked(Gaps):
+    """One step under the user's masks, with its ``land`` if a domain or codes say where that is."""
+
+    land: Array | None = None
+
+
 class Field:
     """What a DataArray's metadata says: its grid, its coding, and what may be averaged.
 
@@ -131,7 +138,7 @@ class Field:
         blank = self.coding.blank(values)
         if isinstance(self.grid, Pixels):
             blank |= healpix_grid.is_unseen(values)
-        if self.classes:
+        if self.classes and not self.codes:
             self._require_listed(values[~blank])
         if not self.codes:
             return find_gaps(values, None, None, blank)
@@ -164,17 +171,17 @@ class Field:
                 "are measurements, give it their units or valid_range, and if classes, list them"
             )
 
-    def gaps(self, own: Gaps, missing: Array | None, within: Array | None, grow: int = 0) -> Gaps:
+    def gaps(self, own: Gaps, missing: Array | None, within: Array | None, grow: int = 0) -> Masked:
         """The result of :meth:`observed` under the user's masks, still in its own order."""
         unknown = own.unknown
         wanted = own.wanted
         if missing is not None:
-            geography = [code for code in self.codes if code.realm]  # such as land and coast
-            wanted = missing & ~self.coded(own.values, geography)
             unknown = unknown | missing
-        if within is not None:
-            wanted = wanted & within
-            unknown = unknown | ~within
+            wanted = missing
+        land = self._land(own.values, within)
+        if land is not None:
+            unknown = unknown | land
+            wanted = wanted & ~land
         if grow and wanted.any():
             faces = self.grid.standard(Gaps(wanted, wanted, wanted)).wanted
             fringe = self.grid.restore(grow_region(faces, grow, self.grid.rule)) & ~unknown
@@ -183,7 +190,15 @@ class Field:
         if not self.classes and (stray := stray_markers(own.values, unknown)).any():
             self.warn(stray_warning(self.name, own.values[stray]))
             unknown = unknown | stray
-        return Gaps(own.values, unknown, wanted)
+        return Masked(own.values, unknown, wanted, land)
+
+    def _land(self, values: Array, within: Array | None) -> Array | None:
+        """The cells outside the domain, and those with a code such as land or coast."""
+        geography = [code for code in self.codes if code.realm and not self._marks_a_gap(code)]
+        if not geography:
+            return None if within is None else ~within
+        coded = self.coded(values, geography)
+        return coded if within is None else coded | ~within
 
     def protect(self, values: Array, filled: Array) -> None:
         """Move ``filled`` cells that would read as a gap or a code to the next number, in place."""

@@ -16,7 +16,6 @@ from ...options import Options
 from .. import healpix_grid
 from ..layout import Layout, fill_map
 from .axes import PLAIN, ROTATED, Axes, axis_rank, find_axis
-from .coding import Coding
 from .seams import Seam, find_seam
 
 KINDS = ("latitude", "longitude")
@@ -221,11 +220,8 @@ def is_unwritten(axis: Any) -> bool:
     """Whether an axis of several cells was declared, but never given its values."""
     if axis.dtype.kind not in "iuf" or axis.size < 2:
         return False
-    coding = Coding(axis, "", lambda _: None)
-    values = coding.numbers(axis.values)
-    return bool(
-        np.isnan(values).all() or ((values == values[0]).all() and coding.blank(values).all())
-    )
+    values = axis.values
+    return bool(np.isnan(values).all() or (values == values[0]).all())
 
 
 def _degrees(axis: Any) -> Array:

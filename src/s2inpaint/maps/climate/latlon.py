@@ -145,14 +145,15 @@ def inpaint_latlon(  # type: ignore[misc]
     return_std: bool = False,
     device: str = "cpu",
     progress: bool = False,
+    weights: Any = None,
 ) -> Data | tuple[Data, Data]:
     """Fill the missing cells of a gridded field, or of each field in a Dataset.
 
     Without ``along``, each step of the other dimensions (time, depth) is filled on its own,
     and one with nothing observed is left as it was, with a warning. A Dask-backed array stays
     lazy. A regional grid is not wrapped. Directions are filled as directions, and classes from
-    the nearest cell. ``method``, ``adapt``, ``device`` and ``progress`` are those of
-    :func:`inpaint`.
+    the nearest cell. ``method``, ``adapt``, ``device``, ``progress`` and ``weights`` are
+    those of :func:`inpaint`.
 
     Args:
         data_array: A DataArray on latitudes by longitudes in degrees, in any order and
@@ -181,7 +182,7 @@ def inpaint_latlon(  # type: ignore[misc]
         errors, in real units and under the same names.
     """
     xarray = require("xarray", "climate")
-    options = Options(method, adapt, device, progress)
+    options = Options(method, adapt, device, progress, weights=weights)
     given = {"missing": missing, "within": within}
     masks = {what: mask for what, mask in given.items() if mask is not None}
     request = Request(masks, along, options, return_std)

@@ -89,7 +89,7 @@ def _named_as_codes(name: Any, variable: Any) -> bool:
 
 
 def has_codes(name: Any, variable: Any) -> bool:
-    """Whether a variable's flags are a few codes among measurements, as in sea ice."""
+    """Whether a variable's flags are a few codes among its true values, as in sea ice."""
     flags = flags_of(variable.attrs)
     if not flags or flags[0].bits is not None:
         return False
@@ -117,9 +117,10 @@ def side_role(name: Any, variable: Any) -> str | None:
 
 def holds_classes(name: Any, variable: Any) -> bool:
     """Whether values are codes, between which nothing lies. Codes have no physical unit."""
-    if has_codes(name, variable) or side_role(name, variable) not in ("a mask", "classes"):
+    if side_role(name, variable) not in ("a mask", "classes"):
         return False
-    return bool(flags_of(variable.attrs)) or not _has_physical_units(variable)
+    listed = flags_of(variable.attrs) and not has_codes(name, variable)
+    return bool(listed) or not _has_physical_units(variable)
 
 
 def realm_of(name: Any, variable: Any) -> str | None:

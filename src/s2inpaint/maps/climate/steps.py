@@ -11,8 +11,8 @@ from ...filling.gaps import Gaps
 from ...grid import Array
 from ...options import Options
 from ..checking.errors import series_errors, standard_error
-from .coasts import fill_by_coasts
-from .fields import Field
+from .coasts import Land, fill_by_coasts
+from .fields import Field, Masked
 from .quantities import Filler, quantity_of
 from .series import Series
 
@@ -29,7 +29,7 @@ class Steps:
     def __init__(
         self,
         fields: Sequence[Field],
-        steps: Sequence[Sequence[Gaps]],
+        steps: Sequence[Sequence[Masked]],
         options: Options,
         times: Array | None = None,
     ) -> None:
@@ -40,9 +40,24 @@ class Steps:
         self.grid = fields[0].grid
         self.stacks = [self._stack(own) for own in steps]
         self.quantity = quantity_of(fields, self.stacks)
-        #: The cells that no step observes or wants. No fill crosses them.
-        self.land = np.all([(s.unknown & ~s.wanted).all(axis=0) for s in self.stacks], axis=0)
+        self.land = self._land()
         self._learned: list[Series] = []
+        for field, stack in zip(fields, self.stacks, strict=True):
+            never = stack.unknown.all(axis=0)
+            if not never.all() and self.land.cuts_off_water(never):
+                field.warn(
+                    f"an enclosed part of {field.name} has no observation of its own, "
+                    "so it is filled from beyond the land"
+                )
+
+    def _land(self) -> Land:
+        """What lies outside the domain in all steps, or else what none observes or wants."""
+        lands = [step.land for own in self.steps for step in own if step.land is not None]
+        if len(lands) == len(self.steps) * len(self.steps[0]):
+            land = np.all(lands, axis=0)
+            return Land(self.grid.standard(Gaps(land, land, land)).unknown, self.grid.rule, True)
+        left = [(stack.unknown & ~stack.wanted).all(axis=0) for stack in self.stacks]
+        return Land(np.all(left, axis=0), self.grid.rule, False)
 
     def _stack(self, steps: Sequence[Gaps]) -> Gaps:
         first = self.grid.standard(steps[0]).values
@@ -128,7 +143,7 @@ class Steps:
 
     def _alone(self, step: Gaps, options: Options) -> Array:
         """Fill one step ``(faces, H, W)`` from its own cells."""
-        return self.grid.fill(fill_by_coasts(step, self.land, self.grid.rule, options), options)
+        return self.grid.fill(fill_by_coasts(step, self.land, options), options)
 
 
 def _put(stack: Gaps, t: int, step: Gaps) -> None:
