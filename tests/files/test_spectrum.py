@@ -93,6 +93,7 @@ def test_a_missing_beam_is_warned_of(read):
         ("repeats 2", rows("{} {}") * 2),
         ("too few", ""),
         ("line 3", "1\n1\n#N/A\n1\n1\n"),
+        ("line 2 .* both", "TT,EE\nn/a,0\n" + rows("{1},0.1")),
         ("column of power", "l\n2\n3\n4\n"),
         ("is neither", "PK\x03\x04\x14\0\0\0"),
         ("damaged FITS", "SIMPLE  =   T"),

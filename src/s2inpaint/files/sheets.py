@@ -34,6 +34,7 @@ class Sheet:
         headings: The cells of each line above them that could name the columns.
         preamble: All the text above them.
         skipped: Other lines among the rows, by their place.
+        spoilt: The place of the line just above the rows, if it may be a row with a fault.
         comma: Whether a comma stands for the decimal point.
     """
 
@@ -42,6 +43,7 @@ class Sheet:
     preamble: str = ""
     skipped: dict[str, str] = field(default_factory=dict)
     comma: bool = False
+    spoilt: str = ""
 
     @property
     def used(self) -> list[int]:
@@ -102,6 +104,12 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _is_half_numbers(line: str, separator: str) -> bool:
+    """Whether half of a line's cells or more are numbers."""
+    numeric = [_number(cell) is not None for cell in _cells(line, separator) if cell]
+    return 0 < len(numeric) <= 2 * sum(numeric)
+
+
 def _heading(line: str, separator: str) -> list[str]:
     """A line above the numbers, as names of columns."""
     line = re.sub(r"^\s*[#%]+", "", line)
@@ -140,7 +148,9 @@ def _from_text(path: Path) -> Sheet:
         return Sheet({f"value {k}": list(cells) for k, cells in columns}, [], preamble, {}, comma)
     among = {f"line {k + 1}": bare[k] for k in range(data[0], data[-1]) if _WORD.search(bare[k])}
     skipped = {place: line for place, line in among.items() if place not in rows}
-    return Sheet(rows, [_heading(line, separator) for line in above], preamble, skipped, comma)
+    headings = [_heading(line, separator) for line in above]
+    spoilt = above and _is_half_numbers(bare[data[0] - 1], separator)
+    return Sheet(rows, headings, preamble, skipped, comma, f"line {data[0]}" if spoilt else "")
 
 
 def _from_fits(path: Path) -> Sheet:

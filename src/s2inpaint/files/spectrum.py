@@ -126,6 +126,8 @@ def _multipoles(sheet: Sheet, j: int | None, name: str) -> Array:
     for place, line in sheet.skipped.items():
         if j is None or re.match(r"[\s\"]*\d", line):
             raise ValueError(f"expected numbers in {place} of {name}: {line[:60]!r}")
+    if j is None and sheet.spoilt:
+        raise ValueError(f"expected names or numbers in {sheet.spoilt} of {name}, but it has both")
     if j is None:
         return np.arange(len(sheet.rows), dtype=float)
     ell = sheet.numbers(j)
