@@ -29,6 +29,8 @@ RATIOS: dict[str, tuple[float, ...]] = {
     "series": (0.4,),
     "draws": (0.0,),
     "check": (0.0,),
+    "errors": (0.0,),
+    "leakage": (0.0,),
 }
 
 
