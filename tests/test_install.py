@@ -28,8 +28,8 @@ PROJECT = tomllib.loads(read("pyproject.toml"))["project"]
 EXTRAS = PROJECT["optional-dependencies"]
 LOCK = runpy.run_path(ROOT / "tools/lock.py")
 
-#: Modules that come with a library that we name, and that library.
-BROUGHT_BY = {"cftime": "netcdf4", "IPython": "ipykernel"}
+#: Modules that come with a library of another name, and the one that we ask for.
+BROUGHT_BY = {"cftime": "netcdf4", "cv2": "opencv-contrib-python-headless", "IPython": "ipykernel"}
 
 
 def requirements(*extras):
@@ -110,7 +110,7 @@ def test_the_lock_covers_what_the_tests_and_tools_import(providers):
     versions = locked("x86_64-manylinux_2_28", "3.11")
     for module, _ in {*imports(ROOT / "tests"), *imports(ROOT / "tools")}:
         top = module.partition(".")[0]
-        if top not in {*sys.stdlib_module_names, *own, "cv2"}:  # OpenCV has several builds
+        if top not in {*sys.stdlib_module_names, *own}:
             assert providers(module) & set(versions), module
 
 
