@@ -34,8 +34,8 @@ TASKS = {
     "test": [TEST_PACKAGE, TEST_CHAPTERS],
     "test-package": [TEST_PACKAGE],
     "test-lowest": ["python tools/lowest.py"],
-    "lint": ["ruff check .", "ruff format --check .", "mypy src"],
-    "check-pages": ["python -m pytest tools/test_pages.py"],
+    "lint": ["ruff check .", "ruff format --check .", "mypy src", "deno lint", "deno fmt --check"],
+    "check-pages": ["python -m pytest tools"],
     "reproduce": ["s2inpaint reproduce"],
     "results": ["s2inpaint reproduce --store"],
     "refresh": ["python tools/build_book.py --refresh"],
@@ -74,6 +74,7 @@ def perform(task, arguments, python, scripts):
     """Run a task with one environment's Python and programs."""
     environment = os.environ.copy()
     environment["PATH"] = os.pathsep.join([str(scripts), *os.get_exec_path()])
+    environment["DENO_NO_UPDATE_CHECK"] = "1"  # linting stays off the network
     if task.startswith("test"):
         environment.update(WHILE_TESTING)
     for line in TASKS[task]:
