@@ -25,6 +25,7 @@ from ..networks import HaarNet, rough_fill
 from ..training.muon import Muon
 from .halos import Map, Rule
 from .holes import Fill, Plane
+from .solvers import REFINING_NOISE
 from .threads import each, one_thread
 
 
@@ -49,7 +50,6 @@ SETTINGS = Adaptation()
 # Small data gets fewer steps, so that the network does not learn it by heart.
 _EPOCHS, _FEWEST = 20, 30
 _JUDGED, _JUDGED_SIDE = 6 << 16, 256  # the most cells on which the fills are compared
-_REFINING_NOISE = 0.45  # what plug-and-play tells the network
 _POOL = 4  # patches drawn for each one that is used
 # The copy's views are shifts and half turns. A mirror would change the direction of a texture.
 _UPRIGHT = (8, 13, 4, 9)
@@ -93,7 +93,7 @@ def _predicted(network: Any, first: HaarNet | None, x: Tensor, known: Tensor, vi
         guess = (first or network).estimate(x, known, view=view or 0)
     x = torch.where(known > 0, x, guess)
     if first is None:
-        return network(x, known, _REFINING_NOISE)[-1]
+        return network(x, known, REFINING_NOISE)[-1]
     return network.estimate(x, known)
 
 

@@ -83,7 +83,8 @@ def _trainable(options: Options) -> tuple[Callable[..., Fill], Any, HaarNet | No
         if isinstance(network, HaarNet):  # the user's network makes the first pass
             first = network
             network = weights.shipped("fusion", options.device)
-        solve = partial(solvers.with_fusion, first=first)
+        refiner = weights.shipped("haarnet", options.device)
+        solve = partial(solvers.with_fusion, first=first, refiner=refiner)
 
     def fill_with(network: Any, views: Sequence[int] = solvers.VIEWS) -> Fill:
         return partial(solve, network=network, views=views, progress=options.progress)

@@ -37,6 +37,7 @@ ONE_PASS = Parameters(iterations=0)
 PLAIN = Parameters(beta1=1, beta2=1, iterations=1)  # for grey levels from 0 to 255
 GAUSSIAN = Parameters(iterations=20)
 GAUSSIAN_NOISE = (50, 6)  # the first and last noise level, in those grey levels
+REFINING_NOISE = 0.45  # what a network is told of an earlier pass, as plug-and-play tells it
 VIEWS = range(16)  # see networks.in_view
 
 
@@ -128,14 +129,19 @@ def with_fusion(
     unknown: Array,
     rule: Rule,
     first: HaarNet,
+    refiner: HaarNet,
     network: Fusion,
     views: Sequence[int] = VIEWS,
     progress: bool = False,
 ) -> Array:
-    """One pass of ``first``, the Fourier frame from there, and the stages that join the two."""
+    """A pass of ``first`` and one of ``refiner``, the Fourier frame from there, and the fusion.
+
+    The second pass carries edges further across the gaps, which counts where few cells are seen.
+    """
     tiles = Tiles(unknown, rule)
-    with _bar(tiles, 2, progress) as bar:
+    with _bar(tiles, 3, progress) as bar:
         start = NetworkDenoiser(first, tiles, bar.update, views).first_pass(x)
+        start = NetworkDenoiser(refiner, tiles, bar.update, views[2:3])(start, REFINING_NOISE)
         fuse = partial(network.estimate, view=views[1])
         return tiles.apply(fuse, start, _device_of(network), bar.update, coarse=True)
 
