@@ -445,3 +445,40 @@ def test_a_small_tiff_may_have_a_large_tile(fill):
     tiff_with({}, tile=(1024, 1024), compression="zlib")
     fill("a.tif", "b.tif")
     assert_filled(PHOTO, tifffile.imread("b.tif"))
+
+
+def test_a_tiff_whose_page_links_to_itself(fill):
+    tiff_with({})
+    with tifffile.TiffFile("a.tif") as file:
+        link = file.pages.next_page_offset
+    whole = Path("a.tif").read_bytes()
+    Path("a.tif").write_bytes(whole[:link] + whole[4:8] + whole[link + 4 :])
+    fill("a.tif", "b.tif")
+    assert_filled(PHOTO, tifffile.imread("b.tif"))
+
+
+def test_a_tiff_that_does_not_name_its_colours_or_has_odd_positions(fill):
+    tags = [(33300, "I", 1, 132), (33301, "I", 1, 66), (287, "f", 1, 31.0)]
+    tiff_with({}, extratags=tags)
+    tag, private = (struct.pack("<HHI", code, 3, 1) for code in (262, 65000))
+    Path("a.tif").write_bytes(Path("a.tif").read_bytes().replace(tag, private))
+    assert "latitudes 5.5° to -84.5°" in fill("a.tif", "b.png")
+    assert_filled(PHOTO, np.array(Image.open("b.png")))
+
+
+@pytest.mark.parametrize(
+    "segment",
+    [b"\xe0\0\x07JFIF\0", b"\xe2\0\x0eICC_PROFILE\0", b"\xed\0\x16Photoshop 3.0\x008BIM\x04\x04"],
+    ids=["JFIF", "ICC", "Photoshop"],
+)
+def test_a_jpeg_with_a_broken_segment_of_metadata(tmp_path, segment):
+    whole = jpeg_of(PHOTO)
+    (tmp_path / "a.jpg").write_bytes(whole[:2] + b"\xff" + segment + whole[2:])
+    pixels = images.read(tmp_path / "a.jpg").pixels
+    np.testing.assert_array_equal(pixels, Image.open(io.BytesIO(whole)))
+
+
+def test_radiance_with_a_line_break_after_its_pixels(fill):
+    Path("a.hdr").write_bytes(imagecodecs.rgbe_encode(PHOTO.astype("f4"), header=True) + b"\n")
+    expected = cv2.imread("a.hdr", cv2.IMREAD_UNCHANGED)[..., ::-1]
+    np.testing.assert_array_equal(images.read(Path("a.hdr")).pixels, expected)

@@ -7,10 +7,11 @@ import io
 import re
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from PIL import Image, JpegImagePlugin
+from PIL import Image, JpegImagePlugin, UnidentifiedImageError
 
 from ..job import Refusal, check_size
 from . import previews
@@ -31,6 +32,7 @@ _ICC = b"ICC_PROFILE\0"
 _PHOTOSHOP = b"Photoshop 3.0\0"
 _XMP = b"http://ns.adobe.com/xap/1.0/\0"
 _MORE_XMP = b"http://ns.adobe.com/xmp/extension/\0"
+_COLOUR_SEGMENT = re.compile(rb"(?s)Adobe.{7}|ICC_PROFILE\0..")  # with a whole header
 _ROOM = 65533  # bytes in a segment
 MAX_EXIF = _ROOM - len(_EXIF)
 MAX_XMP = _ROOM - len(_XMP)
@@ -143,11 +145,23 @@ def _check_frame(data: bytes, name: str) -> None:
             return
 
 
+def _open(data: bytes) -> Image.Image:
+    """Pillow gives up on a segment of metadata that it cannot parse, where viewers go on."""
+    with suppress(UnidentifiedImageError):
+        return Image.open(io.BytesIO(data), formats=["JPEG"])
+    bare = bytearray(data)
+    for marker, body, end in reversed(list(previews.jpeg_segments(data))):
+        tells_colours = _COLOUR_SEGMENT.match(body)
+        if marker in _METADATA and not tells_colours:
+            del bare[end - len(body) - 4 : end]
+    return Image.open(io.BytesIO(bare), formats=["JPEG"])
+
+
 def read(path: Path) -> Picture:
     data = path.read_bytes()
     _check_frame(data, path.name)
     data, cut = closed(data)
-    with Image.open(io.BytesIO(data), formats=["JPEG"]) as image:
+    with _open(data) as image:
         picture = from_pillow("JPEG", image)
         encoding = _encoding(image, picture)
     picture.lossy = True

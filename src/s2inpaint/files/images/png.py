@@ -104,7 +104,7 @@ def read(path: Path) -> Picture:
     check_size(width * height, f"{width}×{height}")
     chunks = [chunk for chunk in _chunks(data) if chunk[0] != b"IDAT"]
     names = {name for name, *_ in chunks}
-    if b"acTL" in names:
+    if b"fdAT" in names:
         raise Refusal(f"{path.name} is animated: save each frame as a still picture")
     pixels = np.atleast_3d(imagecodecs.png_decode(data))
     picture = Picture("PNG", pixels, pixels.shape[2] in (2, 4))

@@ -48,20 +48,33 @@ def _exposure(header: bytes) -> Array:
     return product
 
 
+def _decode(body: bytes, slow: int, fast: int) -> Array:
+    """The stored pixels. Bytes after the last one, such as a line break, are passed over."""
+    stream = _PLAIN + b"-Y %d +X %d\n" % (slow, fast) + _without_old_runs(body, slow * fast)
+    pixels = np.empty((slow, fast, 3), np.float32)
+    try:
+        imagecodecs.rgbe_decode(stream, out=pixels)
+    except (ValueError, RuntimeError) as error:
+        if "not all input decoded" not in str(error):
+            raise
+    return pixels
+
+
 def read(path: Path) -> Picture:
     data = path.read_bytes()
     size = _SIZE.search(data, 0, 1 << 20)
     if size is None:
         raise ValueError("its header gives no size")
-    slow, fast, axes = int(size[2]), int(size[4]), (size[1], size[3])
+    slow = int(size[2])
+    fast = int(size[4])
+    axes = (size[1], size[3])
     check_size(slow * fast, f"{fast}×{slow}")
     header = data[: size.end()]
     del size
-    data = _without_old_runs(data[len(header) :], slow * fast)
-    data = _PLAIN + b"-Y %d +X %d\n" % (slow, fast) + data
+    data = data[len(header) :]
     return Picture(
         "Radiance",
-        _upright(imagecodecs.rgbe_decode(data), axes),
+        _upright(_decode(data, slow, fast), axes),
         native={"header": header, "axes": axes},
         own=["the Radiance header"] if re.search(rb"(?m)^(?!FORMAT)[A-Z]+=", header) else [],
         space="XYZ" if re.search(rb"(?m)^FORMAT=\s*32-bit_rle_xyze", header) else "",

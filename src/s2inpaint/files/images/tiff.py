@@ -26,6 +26,7 @@ from .tiff_pages import (
     YCBCR,
     main_page,
     mask_page,
+    pages_of,
 )
 
 _UNNAMED, _PREMULTIPLIED, _STRAIGHT = range(3)  # the kinds of extra sample
@@ -132,8 +133,9 @@ def read(path: Path) -> Picture:
     import tifffile
 
     with tifffile.TiffFile(path) as file, path.open("rb") as raw:
-        page = main_page(file, path.name)
-        mask = mask_page(file, page, path.name)
+        pages = pages_of(file)
+        page = main_page(pages, path.name)
+        mask = mask_page(pages, page, path.name)
         try:
             picture = _picture_of(page)
         except NotImplementedError as error:
@@ -143,7 +145,7 @@ def read(path: Path) -> Picture:
         picture.native["tags"] = tiff_tags.read(picture, page, Stream.of(raw)), file.byteorder
         if mask is not None:
             _add_mask(picture, mask)
-        if page.subifds or any(other.is_reduced for other in file.pages if other != page):
+        if page.subifds or any(other.is_reduced for other in pages if other is not page):
             picture.dropped.append("the smaller copies of the picture")
     return picture
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import islice
 from typing import Any
 
 from ..job import MAX_PIXELS, Refusal, check_size
@@ -13,6 +14,7 @@ GREY_INVERTED, GREY, RGB, PALETTE, MASK, CMYK, YCBCR = range(7)
 COLOURS = {GREY_INVERTED: 1, GREY: 1, RGB: 3, PALETTE: 1, CMYK: 4}
 JPEG_CODES = (6, 7, 34892)
 _UNCOMPRESSED = 1
+_PAGES = 64  # more than a picture has with its mask and all their smaller copies
 
 MAX_SAMPLES = 512  #: in a pixel. Airborne spectrometers have about 430 bands.
 MAX_VALUES = 5 * MAX_PIXELS  #: in a picture: the largest, in CMYK with alpha
@@ -66,15 +68,23 @@ def _unreadable(page: Any) -> str | None:
     return None
 
 
-def main_page(file: Any, name: str) -> Any:
-    """The page of an open ``TiffFile`` that is the picture."""
-    first = file.pages[0]
-    pages = [page for page in file.pages if not (page.is_reduced or page.is_mask)]
+def pages_of(file: Any) -> list[Any]:
+    """The first pages of an open ``TiffFile``, each once, even if they link in a circle."""
+    return list({page.offset: page for page in islice(file.pages, _PAGES)}.values())
+
+
+def main_page(every: list[Any], name: str) -> Any:
+    """The page that is the picture."""
+    first = every[0]
+    file = first.parent
+    pages = [page for page in every if not (page.is_reduced or page.is_mask)]
     if int(Tag.DNG_VERSION) in first.tags or (not pages and first.subifds) or file.is_ndpi:
         raise Refusal(f"{name} is a camera's raw file: develop it, and save a TIFF")
     page = pages[0] if pages else first
     if len(pages) > 1 or page.imagedepth > 1:
         raise Refusal(f"{name} has several pages: flatten them, or save each as a file of its own")
+    if int(Tag.PHOTOMETRIC) not in page.tags and page.bitspersample != 1:
+        page.photometric = RGB if page.samplesperpixel >= 3 else GREY  # tifffile assumes a fax
     _check_limits(page, name)
     _check_whole(page)
     if what := _unreadable(page):
@@ -85,10 +95,10 @@ def main_page(file: Any, name: str) -> Any:
     return page
 
 
-def mask_page(file: Any, page: Any, name: str) -> Any:
+def mask_page(every: list[Any], page: Any, name: str) -> Any:
     """The page that marks the gaps of ``page``, as GDAL writes it, or None."""
     shape = (page.imagelength, page.imagewidth)
-    for other in file.pages:
+    for other in every:
         if other.is_mask and not other.is_reduced and other.shape == shape:
             _check_limits(other, name)
             return other

@@ -6,6 +6,8 @@ import re
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from . import previews
 from .directories import (
     BYTE,
@@ -75,42 +77,46 @@ def is_geographic(page: Any) -> bool:
     return any(int(code) in page.tags for code in _GEO)
 
 
-def _value(page: Any, code: Tag, default: Any = ()) -> Any:
-    return page.tags.valueof(int(code), default)
+def _numbers(page: Any, code: Tag) -> list[Any]:
+    """A tag's numbers, however many it has. One that is absent or holds text has none."""
+    values = np.ravel(page.tags.valueof(int(code), ()))
+    return values.tolist() if values.dtype.kind in "iuf" else []
 
 
-def _ratio(page: Any, code: Tag, default: float) -> float:
-    top, bottom = _value(page, code, (default, 1))[:2]
+def _number(page: Any, code: Tag, default: float) -> float:
+    """A tag's one number, which may be a fraction."""
+    top, bottom, *_ = [*(_numbers(page, code) or [default]), 1]
     return float(top / bottom) if bottom else default
 
 
 def _place_in_panorama(picture: Picture, page: Any) -> None:
     """Hugin gives the size of the whole, and the crop's position in units of length."""
-    width = _value(page, Tag.FULL_WIDTH)
-    height = _value(page, Tag.FULL_LENGTH)
+    width = _number(page, Tag.FULL_WIDTH, 0)
+    height = _number(page, Tag.FULL_LENGTH, 0)
     if width and height and (width, height) != (page.imagewidth, page.imagelength):
-        left = _ratio(page, Tag.X_POSITION, 0) * _ratio(page, Tag.X_RESOLUTION, 1)
-        top = _ratio(page, Tag.Y_POSITION, 0) * _ratio(page, Tag.Y_RESOLUTION, 1)
+        left = _number(page, Tag.X_POSITION, 0) * _number(page, Tag.X_RESOLUTION, 1)
+        top = _number(page, Tag.Y_POSITION, 0) * _number(page, Tag.Y_RESOLUTION, 1)
         picture.canvas = (width, height, round(left), round(top))
 
 
 def _place_on_earth(picture: Picture, page: Any) -> None:
     """GeoTIFF ties one pixel to a place and gives the pixels' size, or has a matrix for both."""
-    scale = _value(page, Tag.MODEL_PIXEL_SCALE)
-    tie = _value(page, Tag.MODEL_TIE_POINT)  # column, row, 0, longitude, latitude, height
-    matrix = _value(page, Tag.MODEL_TRANSFORMATION)
+    scale = _numbers(page, Tag.MODEL_PIXEL_SCALE)
+    tie = _numbers(page, Tag.MODEL_TIE_POINT)  # column, row, 0, longitude, latitude, height
+    matrix = _numbers(page, Tag.MODEL_TRANSFORMATION)
     if len(matrix) == 16 and not (matrix[1] or matrix[4]):  # it does not rotate
         scale = (matrix[0], -matrix[5])
         tie = (0, 0, 0, matrix[3], matrix[7], 0)
-    table = _value(page, Tag.GEO_KEYS)  # a header, then rows of key, place, count and value
+    table = _numbers(page, Tag.GEO_KEYS)  # a header, then rows of key, place, count and value
     keys = dict(zip(table[4::4], table[7::4], strict=False))
     in_angles = keys.get(_MODEL_TYPE) == _LATITUDE_LONGITUDE
-    if in_angles and keys.get(_ANGULAR_UNIT, _DEGREES[0]) in _DEGREES and len(scale) and len(tie):
+    in_degrees = in_angles and keys.get(_ANGULAR_UNIT, _DEGREES[0]) in _DEGREES
+    if in_degrees and len(scale) >= 2 and len(tie) >= 6:
         row = tie[1] + 0.5 * (keys.get(_RASTER_TYPE) == _PIXEL_IS_POINT)
         north = tie[4] + row * scale[1]
         south = north - scale[1] * page.imagelength
         picture.extent = (north, south, abs(scale[0]) * page.imagewidth)
-    elif len(tie) or len(matrix):
+    elif tie or matrix:
         picture.projection = "projected"
 
 
