@@ -96,14 +96,22 @@ def fill(
     force: Annotated[bool, Option("--force", help="Replace existing files.")] = False,
     device: Device = "cpu",
     mask_var: Annotated[
-        str | None, Option(metavar="NAME", help="The mask's variable or FITS column.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The mask's variable or FITS column. NAME=CODE,CODE picks a NetCDF mask's flags.",
+        ),
     ] = None,
     within: Annotated[
         str | None,
-        Option(metavar="FILE_OR_VARIABLE", help="Fill gaps only where this is white or not 0."),
+        Option(
+            metavar="FILE_OR_VARIABLE",
+            help="Fill gaps only where this is white or not 0. In NetCDF no fill reads or crosses "
+            "the rest, and VARIABLE=CODE,CODE picks flags.",
+        ),
     ] = None,
     grow: Annotated[
-        int, Option(metavar="PIXELS", help="Widen the gaps, to take in a fringe around them.")
+        int, Option(metavar="PIXELS", help="Widen the gaps, to take in a fringe. At most 4096.")
     ] = 0,
     zenith: Annotated[
         float | None, Option(metavar="DEGREES", help="Also fill this far around the north pole.")
