@@ -154,6 +154,9 @@ def fill(
     complete: Annotated[
         bool, Option("--complete", help="Extend a cropped panorama to the whole sphere.")
     ] = False,
+    weights: Annotated[
+        Path | None, Option(metavar="FILE", help="Your own network for --method, from `train`.")
+    ] = None,
 ) -> None:
     """Fill the gaps in files, of up to 268 million pixels a picture or map.
 
@@ -163,7 +166,7 @@ def fill(
     from .files.batch import fill_files
     from .files.job import Job
 
-    options = Options(method, adapt, device, progress=sys.stderr.isatty())
+    options = Options(method, adapt, device, progress=sys.stderr.isatty(), weights=weights)
     job = Job(
         inputs[0],
         output,

@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import signal
 import sys
 import tempfile
@@ -13,9 +14,11 @@ from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
+from s2inpaint import weights
 from s2inpaint.files import images, outputs, pictures, preview
 from s2inpaint.files.fill import fill_file
 from s2inpaint.files.job import Job
+from s2inpaint.options import Options
 
 POSIX = pytest.mark.skipif(os.name == "nt", reason="needs POSIX links or signals")
 QUICK = ("--method", "biharmonic")
@@ -139,6 +142,20 @@ def test_no_file_that_a_job_reads_is_written(reads):
     job = Job(Path("a.png"), Path("b.png"), **reads)
     with pytest.raises(ValueError, match="a name of its own"):
         outputs.protect_inputs([outputs.Task(job, Path("hole.png"))])
+
+
+def test_own_weights_are_used_named_and_never_replaced(run, refused):
+    Path("nets").mkdir()
+    mine = shutil.copy(weights.path_of("haarnet"), "nets/mine.png")
+    flags = "--mask", "hole.png", "--force", "--method"
+    refused(
+        "replace the weights", "fill", "a.png", "-o", mine, *flags, "haarnet", "--weights", mine
+    )
+    assert run("fill", "a.png", "-o", "b.png", *flags, "double", "--weights", mine).code == 0
+    assert run("fill", "a.png", "-o", "c.png", *flags, "haarnet").code == 0
+    np.testing.assert_array_equal(Image.open("b.png"), Image.open("c.png"))
+    job = Job(Path("a.nc"), Path("b.nc"), options=Options("haarnet", weights=mine))
+    assert job.history.endswith("--method haarnet --weights mine.png")
 
 
 def test_one_job_alone_does_not_replace_its_mask():

@@ -6,6 +6,7 @@ import gzip
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -108,10 +109,17 @@ class Job:
         return tuple(dict.fromkeys(given))
 
     @property
+    def weights_file(self) -> Path | None:
+        """The file of the user's own network, unless it is one in memory."""
+        weights = self.options.weights
+        return Path(weights) if isinstance(weights, str | PathLike) else None
+
+    @property
     def history(self) -> str:
         """One line for an output's history: what filled it, and how. It names no folder."""
         given = {
             "--method": self.options.method,
+            "--weights": self.weights_file and self.weights_file.name,
             "--adapt": self.options.adapt,
             "--mask": self.mask and self.mask.name,
             "--mask-var": self.mask_variable,

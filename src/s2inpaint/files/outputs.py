@@ -54,9 +54,10 @@ def _files_read(job: Job) -> Iterator[tuple[str, Path]]:
         "the mask": job.mask,
         "the --within file": job.within,
         "the spectrum": job.spectrum,
+        "the weights": job.weights_file,
     }
     for role, path in others.items():
-        if isinstance(path, str | Path) and os.path.isfile(path):
+        if path is not None and os.path.isfile(path):
             yield role, Path(path)
 
 
