@@ -19,6 +19,8 @@ from .job import Job
 from .masks import read_mask
 
 FRINGE = 4  # pixels over which JPEG compression smears a hard edge
+_FLAT = 4  # grey levels within which most of a painted area lies
+_EDGE = 32  # grey levels across an edge that is hard enough to smear
 _SMEAR = 0.1  # of white: colour that lossy compression may leave in a transparent pixel
 
 
@@ -91,14 +93,15 @@ def _caps(job: Job, lat: Array | None) -> Any:
 def _fringe(colour: Array, mask: Array, rule: Rule, eyes: int) -> Array | None:
     """The pixels around a wide area of one flat colour, such as a drone's black sky."""
     stride = len(mask) // 512 + 1
-    few, marked = colour[::stride, ::stride], mask[::stride, ::stride]
+    few = colour[::stride, ::stride]
+    marked = mask[::stride, ::stride]
     inside = few[marked[..., 0]].astype(np.float32)
     if not len(inside) or marked.all():
         return None
     paint = np.median(inside, axis=0)
     rim = few[(_grown(marked, 2, rule, 1) & ~marked)[..., 0]]
-    flat, apart = (np.abs(x - paint).max(axis=1) for x in (inside, rim))
-    if np.quantile(flat, 0.7) > 4 or np.median(apart) < 32:
+    flat = np.quantile(np.abs(inside - paint).max(axis=1), 0.7) <= _FLAT
+    if not flat or np.median(np.abs(rim - paint).max(axis=1)) < _EDGE:
         return None
     core = ~_grown(~mask, 2 * FRINGE, rule, eyes)
     return _grown(core, 3 * FRINGE, rule, eyes) if core.any() else None

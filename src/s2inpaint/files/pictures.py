@@ -104,7 +104,10 @@ def _make_opaque(picture: Picture, gaps: Gaps, job: Job) -> Array:
 def _store(picture: Picture, pixels: Array, filled: Array, wanted: Array) -> None:
     """Put filled colours into ``pixels``, in the way that the file stores them."""
     rows = np.flatnonzero(any_channel(wanted).any(axis=1))
-    pixels, filled, wanted = (a[rows[0] : rows[-1] + 1] for a in (pixels, filled, wanted))
+    band = slice(rows[0], rows[-1] + 1)
+    pixels = pixels[band]
+    filled = filled[band]
+    wanted = wanted[band]
     colour = pixels[..., : picture.colours]
     if picture.premultiplied:
         cover = pixels[..., -1:] / np.float32(picture.opaque)
@@ -126,7 +129,8 @@ def _fill_eyes(
     refill = None if filler is fill_map else partial(_refill, filler, layout, options)
     way = "texture" if filler is fill_textured else ""
     for rows in eyes:
-        eye, pixels = gaps[rows], picture.upright[rows]
+        eye = gaps[rows]
+        pixels = picture.upright[rows]
         _store(picture, pixels, filler(eye, layout, options), eye.wanted)
         if not np.may_share_memory(eye.values, pixels):
             np.copyto(eye.values, pixels[..., : picture.colours], where=eye.wanted)
@@ -152,7 +156,27 @@ def _place(picture: Picture, job: Job, side: int, completed: bool) -> tuple[Layo
     return place(picture, side, width, job.say)
 
 
+def _damaged_eyes(gaps: Gaps, side: int) -> list[slice]:
+    """The rows of each eye that has gaps. Each must have something to fill them from."""
+    missing = any_channel(gaps.wanted)
+    eyes = [slice(top, top + side) for top in range(0, len(missing), side)]
+    damaged = [rows for rows in eyes if missing[rows].any()]
+    for rows in damaged:
+        require_observed(gaps[rows])
+    return damaged
+
+
+def _report(gaps: Gaps, left: int, job: Job) -> None:
+    missing = any_channel(gaps.wanted)
+    job.report_share(int(np.count_nonzero(missing)), missing.size)
+    if left:
+        job.say(f"{left:,} pixels are left as they are: infinite, or outside --mask or --within")
+    elif not missing.any():
+        job.say("nothing is missing")
+
+
 def fill(job: Job, scratch: Path) -> list[Outcome]:
+    """Fill the job's picture, and write it to ``scratch`` in the format of its target."""
     picture = images.read(job.source)
     kind = kind_named(job.target) or picture.kind
     check_shape(picture, job)
@@ -165,17 +189,8 @@ def fill(job: Job, scratch: Path) -> list[Outcome]:
     gaps, left = gaps_of(picture, job, layout.rule, lat, completion)
     gaps = replace(gaps, values=_make_opaque(picture, gaps, job))
     images.check_fits(picture, kind)
-    missing = any_channel(gaps.wanted)
-    eyes = [slice(top, top + side) for top in range(0, height, side)]
-    eyes = [rows for rows in eyes if missing[rows].any()]
-    for rows in eyes:
-        require_observed(gaps[rows])
-
-    job.report_share(int(np.count_nonzero(missing)), missing.size)
-    if left:
-        job.say(f"{left:,} pixels are left as they are: infinite, or outside --mask or --within")
-    elif not eyes:
-        job.say("nothing is missing")
+    eyes = _damaged_eyes(gaps, side)
+    _report(gaps, left, job)
     if not eyes and kind == picture.kind:
         shutil.copyfile(job.source, scratch)
         return []

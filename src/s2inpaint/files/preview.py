@@ -18,6 +18,7 @@ from ..maps.texture.wide import find_holes
 from .job import Outcome
 
 _WIDTH = 1200
+_GAMMA = 0.45  # from radiance to what a screen shows
 _GAP = (1.0, 0.0, 1.0)
 _BEYOND = (0.5, 0.5, 0.5)  # the crop of a photo sphere
 _MOST = 24  # holes with a view of their own
@@ -39,8 +40,10 @@ def _palette(outcome: Outcome, known: Array) -> Callable[[Array], Array]:
         shown = np.nan_to_num(np.clip((values.astype(float) - low) / (high - low or 1), 0, 1))
         if outcome.name != "picture":
             return colormaps["viridis"](shown[..., 0])[..., :3]
-        kind = outcome.filled.dtype
-        shown = values / 255 if kind == np.uint8 else shown ** (0.45 if kind.kind == "f" else 1)
+        if values.dtype == np.uint8:
+            shown = values / 255
+        elif values.dtype.kind == "f":
+            shown = shown**_GAMMA
         return shown[..., :3] if shown.shape[2] >= 3 else shown[..., [0, 0, 0]]
 
     return colours
@@ -55,23 +58,29 @@ def _pair(outcome: Outcome, pick: Callable[[Array], Array]) -> list[Array]:
     return [np.where(gaps[..., None], _GAP, shown) for gaps in (unknown, left)]
 
 
+def _name_of(direction: Array) -> str:
+    x, y, z = direction
+    lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
+    if abs(lat) >= 89.5:
+        return "zenith" if lat > 0 else "nadir"
+    return f"longitude {round(lon)}°, latitude {round(lat)}°"
+
+
 def _close_ups(outcome: Outcome) -> tuple[list[Panel], int]:
     """The largest wide holes as a viewer shows them, before beside after, and the count of all."""
     if outcome.layout is None or outcome.name != "picture":
         return [], 0
     globe = Globe(outcome.layout, outcome.filled.shape[2])
-    holes, panels = find_holes(outcome.gaps[0], globe)[0], []
+    holes, _ = find_holes(outcome.gaps[0], globe)
+    panels = []
     for hole in holes[:_MOST]:
         margin = min(max(hole.depth, 16 * globe.steps[0]), np.radians(20))
         view = hole.view(margin, globe.steps[0] / 2).at_most(_WIDTH // 2)
         places = globe.position(view.directions())
-        under, inside = (0, *globe.nearest(*places)), globe.covers(*places)[..., None]
-        pair = _pair(outcome, itemgetter(under))
-        x, y, z = hole.centre
-        lon, lat = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
-        title = f"longitude {round(lon)}°, latitude {round(lat)}°"
-        title = title if abs(lat) < 89.5 else "zenith" if lat > 0 else "nadir"
-        panels.append((title, np.hstack([np.where(inside, side, _BEYOND) for side in pair])))
+        under = (0, *globe.nearest(*places))
+        inside = globe.covers(*places)[..., None]
+        sides = [np.where(inside, side, _BEYOND) for side in _pair(outcome, itemgetter(under))]
+        panels.append((_name_of(hole.centre), np.hstack(sides)))
     return panels, len(holes)
 
 
