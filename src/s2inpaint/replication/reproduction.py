@@ -15,7 +15,7 @@ from tqdm import tqdm
 
 from .._extras import require
 from ..outside import project_data
-from . import results, studies, tables
+from . import own_pictures, results, studies, tables
 from .cases import RATIOS, STUDIES, Case, plan
 from .verification import drifts, faults
 
@@ -127,6 +127,15 @@ def reproduce(
     """Carry out ``s2inpaint reproduce``. It raises if results differ and are not to be stored."""
     if store and (f360isod or missing is not None or not extras):
         raise ValueError("--store expects whole studies: no --missing, --no-extras or --f360isod")
+    if dataset and not f360isod and (source := own_pictures.named_by(dataset)):
+        if store:
+            raise ValueError(f"--store expects a study, got your own pictures in {dataset}")
+        for ratio in RATIOS if missing is None else [missing]:
+            rows = own_pictures.run(source, ratio, output, extras=extras)
+            say(f"{100 * ratio:g}% missing")
+            say(own_pictures.summary(rows).to_string(float_format="%.3f"))
+        say(f"Results: {output}")
+        return
     names = ["f360isod"] if f360isod else [dataset] if dataset else list(STUDIES)
     if missing is not None and len(names) > 1:  # a study with its own protocol has its own ratios
         names = [name for name in names if missing in studies.RATIOS.get(name, [missing])]
