@@ -27,6 +27,13 @@ VECTOR = 1  #: The spin of eastward and northward components.
 COSMO = 2  #: The spin of Q and U in HEALPix's own convention.
 IAU = -2  #: The spin of Q and U in the IAU's convention, whose U has the other sign.
 
+# The fixed axes are all equally far from the pole. Errors partly cancel where a pair is spread
+# over several components, which it would not be at a pole that was itself an axis.
+_AXES = (
+    ((2 / 3) ** 0.5, 0.0, 3**-0.5),
+    (-(6**-0.5), 2**-0.5, 3**-0.5),
+    (-(6**-0.5), -(2**-0.5), 3**-0.5),
+)
 _CHUNK = 1 << 16  # cells converted at once, which bounds the memory of temporaries
 _RIDGE = 0.01  # of the fit in a polar cap, as a share of the weight of all its cells
 
@@ -74,6 +81,7 @@ class Frames:
         x = -np.sin(lon) - north * np.sin(lat) * np.cos(lon)
         y = np.cos(lon) - north * np.sin(lat) * np.sin(lon)
         z = north * np.cos(lat)
+        x, y, z = (a * x + b * y + c * z for a, b, c in _AXES)
         if self.spin == VECTOR:
             return (x, y, z)[component]
         products = [(x, y), (x, z), (y, z), (x + y, (x - y) / 2), (z, z * 0.75**0.5)]
