@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,10 +23,12 @@ def inpaint_equirect(
     device: str = "cpu",
     progress: bool = False,
     texture: bool = False,
+    weights: Any = None,
 ) -> Array:
     """Fill the missing pixels of a panorama that covers the whole sphere.
 
-    ``method``, ``adapt``, ``device`` and ``progress`` are those of :func:`inpaint`.
+    ``method``, ``adapt``, ``device``, ``progress`` and ``weights`` are those of
+    :func:`inpaint`. A hole at or near a pole is filled in a view from above or below.
 
     Args:
         image: Shape ``(H, W)`` or ``(H, W, C)`` of any size and real dtype, north in row 0.
@@ -38,7 +42,8 @@ def inpaint_equirect(
     Returns:
         An array of the same shape and dtype, with the observed values bit for bit.
     """
-    options, shape = Options(method, adapt, device, progress), np.shape(image)
+    options = Options(method, adapt, device, progress, weights=weights)
+    shape = np.shape(image)
     if len(shape) not in (2, 3) or 0 in shape:
         raise ValueError(f"expected an image shaped (height, width[, channels]), got {shape}")
     gaps = find_gaps(image, missing, -1 if len(shape) == 3 else None)
