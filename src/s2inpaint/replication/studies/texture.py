@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from dataclasses import asdict
 from functools import lru_cache
-from importlib import import_module
 
 import numpy as np
 from scipy import ndimage
 
+from ..._extras import require
 from ...filling.gaps import find_gaps
 from ...grid import Array
 from ...maps import texture
@@ -77,10 +77,7 @@ def score(truth: Array, filled: Array, disc: Disc) -> tuple[float, float]:
 
 def with_patchmatch(damaged: Array, missing: Array, disc: Disc, cubic: bool) -> Array:
     """One hole filled by ``pypatchmatch``, with patches of 3, in a view six radii wide."""
-    try:
-        peer = import_module("patchmatch")
-    except ImportError as error:
-        raise ImportError("this needs the peer: run pip install pypatchmatch==2.2.0") from error
+    peer = require("patchmatch", "reproduce")
     globe, here = globe_of(damaged), mask_of(damaged, disc)
     view = view_of(disc, 6, globe)
     # A pixel of the view is lost if a lost pixel has any weight in it.
@@ -106,7 +103,7 @@ def _ours(name: str) -> dict[str, Array]:
     """
     damaged, missing = _damaged(name)
     gaps, globe = find_gaps(damaged, missing, -1), globe_of(damaged)
-    image = fill_map(gaps, globe.layout, Options(colour=True))
+    image = fill_map(gaps, globe.layout, Options(DEFAULT, colour=True))
     smooth = image[missing]
     texture.add_texture(image, missing, *find_holes(gaps, globe), globe)
     return {"smooth": smooth, "texture": image[missing]}
@@ -158,4 +155,6 @@ def parameters(case: Case) -> str:
 
 
 def network(case: Case) -> str:
-    return "" if case.method.startswith("patchmatch") else DEFAULT.removesuffix("-pnp")
+    if case.method.startswith("patchmatch"):
+        return ""
+    return Options(DEFAULT).network or ""
