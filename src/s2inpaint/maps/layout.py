@@ -1,7 +1,7 @@
 """Filling any grid of latitudes by longitudes: panoramas and climate fields alike.
 
-The network works on the map's own pixels, since resampling costs quality. Only the depths
-of polar holes, where the map is badly stretched, are filled on the cubed sphere.
+The network works on the map's own pixels, since resampling costs quality. Only polar
+holes, where the map is badly stretched, are filled in a view from above.
 """
 
 from __future__ import annotations
@@ -10,14 +10,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..filling.gaps import Gaps, any_channel, require_observed
+from ..filling.gaps import Gaps, any_channel
 from ..filling.halos import Map
 from ..filling.methods import fill_faces
 from ..grid import Array
 from ..options import Options
-from .poles import fill_from_cube, polar_depths
+from .poles.on_maps import distinct_masks, fill_from_above, polar_holes
 
 _MARGIN = 64  # rows of context around the damage, at least
+# If this share of a map is to be filled besides its polar holes, only those that cover a pole
+# get a view. Under such broken cloud, views took three times as long on a climate model's
+# temperatures and erred more, since only the map shows its zones as straight lines.
+_CLOUDY = 0.15
 
 
 @dataclass(frozen=True)
@@ -51,29 +55,60 @@ class Layout:
 
 def fill_map(gaps: Gaps, layout: Layout, options: Options) -> Array:
     """Fill data shaped ``(H, W, C)``."""
-    rows = np.flatnonzero(any_channel(gaps.wanted).any(axis=1))
     result = np.array(gaps.values, order="C")
-    if not rows.size:
-        return result
-    # Time and memory follow the damage: only a band of rows around it is worked on.
-    margin = max(_MARGIN, (rows[-1] - rows[0]) // 2)
-    band = slice(max(0, rows[0] - margin) // 16 * 16, rows[-1] + 1 + margin)
-    if options.adapt or any(gaps.unknown[band, :, c].all() for c in range(result.shape[2])):
-        band = slice(None)
-    part = Gaps(result[band], gaps.unknown[band], gaps.wanted[band])
-    require_observed(part)
     if layout.wraps and options.method != "biharmonic":
-        polar = Layout(layout.lat[band], True)
-        depths = polar_depths(part, polar.lat, polar.rule)
-        if depths.any():
-            part = fill_from_cube(
-                part, depths, polar.lat, polar.step, replace(options, adapt=False)
-            )
-    filled = fill_faces(part[None], Layout(layout.lat[band], layout.wraps).rule, options)[0]
-    np.copyto(result[band], filled, where=gaps.wanted[band])
+        _fill_globe(Gaps(result, gaps.unknown, gaps.wanted), layout, options)
+    else:
+        _fill_flat(Gaps(result, gaps.unknown, gaps.wanted), layout, options)
     for row in np.flatnonzero(np.abs(layout.lat) > 90 - 1e-6):
         _level_pole(result[row], gaps.unknown[row], gaps.wanted[row])
     return result
+
+
+def _fill_globe(gaps: Gaps, layout: Layout, options: Options) -> None:
+    """Fill a map that wraps, in place: first on its own pixels, and then its polar holes."""
+    # A pole is 1 or -1. In the order ``[::pole]`` it comes first.
+    holes = {pole: polar_holes(gaps[::pole], pole * layout.lat[::pole]) for pole in (1, -1)}
+    holes = {pole: hole for pole, hole in holes.items() if len(hole)}
+    if holes and _outside(gaps, holes).mean() > _CLOUDY:
+        holes = {pole: hole for pole, hole in holes.items() if any_channel(hole[0]).all()}
+    if not holes:
+        _fill_flat(gaps, layout, options)
+        return
+    rest = _outside(gaps, holes)
+    _fill_flat(replace(gaps, wanted=np.broadcast_to(rest, gaps.values.shape)), layout, options)
+
+    options = replace(options, adapt=options.adapt and not rest.any())  # once is slow enough
+    unknown = gaps.unknown[..., : rest.shape[2]] & ~rest
+    gaps = replace(gaps, unknown=np.broadcast_to(unknown, gaps.values.shape))
+    for pole, hole in holes.items():
+        if not fill_from_above(gaps[::pole], hole, pole * layout.lat[::pole], options):
+            wanted = np.zeros(gaps.values.shape, bool)
+            wanted[::pole][: len(hole)] = hole
+            _fill_flat(replace(gaps, wanted=wanted), layout, options)
+
+
+def _outside(gaps: Gaps, holes: dict[int, Array]) -> Array:
+    """The wanted pixels outside the holes of each pole, with one channel if all are alike."""
+    channels = distinct_masks(gaps)
+    rest = gaps.wanted[..., :channels].copy()
+    for pole, hole in holes.items():
+        rest[::pole][: len(hole)] &= ~hole[..., :channels]
+    return rest
+
+
+def _fill_flat(gaps: Gaps, layout: Layout, options: Options) -> None:
+    """Fill a map on its own pixels, in place."""
+    rows = np.flatnonzero(any_channel(gaps.wanted).any(axis=1))
+    if not rows.size:
+        return
+    # Time and memory follow the damage: only a band of rows around it is worked on.
+    margin = max(_MARGIN, (rows[-1] - rows[0]) // 2)
+    band = slice(max(0, rows[0] - margin) // 16 * 16, rows[-1] + 1 + margin)
+    if options.adapt or any(gaps.unknown[band, :, c].all() for c in range(gaps.values.shape[2])):
+        band = slice(None)
+    filled = fill_faces(gaps[None, band], Layout(layout.lat[band], layout.wraps).rule, options)[0]
+    np.copyto(gaps.values[band], filled, where=gaps.wanted[band])
 
 
 def _level_pole(row: Array, unknown: Array, wanted: Array) -> None:
