@@ -1,9 +1,12 @@
+import copy
+
 import astropy_healpix as oracle
 import numpy as np
 import pytest
 import xarray as xr
 
 import s2inpaint as s2
+from s2inpaint import weights
 from s2inpaint.filling import halos
 from s2inpaint.maps.sky import healpix
 from s2inpaint.maps.sky.harmonics import Harmonics
@@ -80,6 +83,18 @@ def test_an_array_that_names_its_grid_is_filled_in_that_order(sky, lost, expecte
     filled = s2.inpaint_healpix(data, method="haarnet")
     assert isinstance(filled, xr.DataArray)
     np.testing.assert_allclose(filled, expected[TO_NEST], atol=1e-6)
+    _, std = s2.inpaint_healpix(data, method="biharmonic", return_std=True)
+    np.testing.assert_array_equal(std > 0, lost[TO_NEST])
+
+
+def test_given_weights_take_the_place_of_the_shipped_ones(sky, lost, expected):
+    network = copy.deepcopy(weights.shipped("haarnet"))
+    same = s2.inpaint_healpix(sky, lost, method="haarnet", weights=network)
+    np.testing.assert_array_equal(same, expected)
+    for parameter in network.parameters():
+        parameter.data *= 0.9
+    other = s2.inpaint_healpix(sky, lost, method="haarnet", weights=network)
+    assert np.abs(other - expected).max() > 1e-3
 
 
 def quadrupole(nest=False):

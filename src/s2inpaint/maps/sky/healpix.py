@@ -110,12 +110,13 @@ def inpaint_healpix(
     *,
     pol: bool = False,
     return_std: bool = False,
+    weights: Any = None,
     device: str = "cpu",
     progress: bool = False,
 ) -> Any:
     """Fill the missing pixels of HEALPix maps.
 
-    ``method``, ``adapt``, ``device`` and ``progress`` are those of :func:`inpaint`.
+    ``method``, ``adapt``, ``weights``, ``device`` and ``progress`` are those of :func:`inpaint`.
 
     Args:
         sky: Shape ``(npix,)`` or ``(maps, npix)``. It may be a masked array. An xarray
@@ -135,7 +136,6 @@ def inpaint_healpix(
         ``return_std``, that and an array of floats, which is above 0 where a pixel was filled,
         0 where it was observed, and NaN at gaps that were left.
     """
-    options = Options(method, adapt, device, progress)
     if names_its_grid(sky):
         if pol:
             raise ValueError(
@@ -144,7 +144,9 @@ def inpaint_healpix(
             )
         from ..climate.latlon import inpaint_latlon
 
-        return inpaint_latlon(sky, missing, method, adapt, device=device, progress=progress)
+        passed = {"weights": weights, "device": device, "progress": progress}
+        return inpaint_latlon(sky, missing, method, adapt, return_std=return_std, **passed)
+    options = Options(method, adapt, device, progress, weights=weights)
     maps = Maps(sky, missing, nest)
     fields = _fields(maps.faces.values.shape[-1], pol, options)
     filled = [fill(maps.faces[..., rows]) for rows, fill in fields]
