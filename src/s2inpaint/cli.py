@@ -231,7 +231,10 @@ def reproduce(
     ),
     dataset: Annotated[
         str | None,
-        Option(help="Only this study, by its name in data/results, such as classic."),
+        Option(
+            help="Only this study, by its name in data/results, such as classic, or a picture or "
+            "folder of your own."
+        ),
     ] = None,
     missing: Annotated[float | None, Option(help="Only this ratio. It may be a new one.")] = None,
     extras: Annotated[
