@@ -111,6 +111,7 @@ def spheres():
     yield "checks", 200 * ((rows // 16 + cols // 16) % 2)
     yield "waves", 128 + 100 * np.sin(cols * np.pi / 64) * np.sin(rows * np.pi / 128)
     yield "black caps", photo(256, 128)[..., 0] * (np.abs(rows - 64) < 24)
+    yield "tiles", np.tile(photo(64, 64)[..., 0], (2, 4))
     yield "blank", 0 * rows
     yield "night", photo(256, 128, data.hubble_deep_field)[..., 0]
     yield "one row short", photo(256, 127)[..., 0]

@@ -38,22 +38,24 @@ def _thumbnail(picture: Picture) -> Array:
     return np.nan_to_num(colour, posinf=0, neginf=0).mean(axis=2)
 
 
-def likeness(grey: Array, axis: int) -> float:
-    """How much more a thumbnail's detail correlates half way along an axis than elsewhere.
-
-    It is near 1 for two eyes, and near 0 for one scene. A horizon or a regular pattern
-    correlates at other shifts too, and so does not count.
-    """
+def _correlation(grey: Array, axis: int) -> Array:
+    """That of a thumbnail's detail with itself, for shifts of up to half way along an axis."""
     ranks = np.searchsorted(np.sort(grey, axis=None), grey) / grey.size  # the sun weighs no more
     detail = ndimage.gaussian_filter(ranks, (1, 2)) - ndimage.gaussian_filter(ranks, (4, 6))
-    detail -= detail.mean(axis=axis, keepdims=True)
+    detail -= detail.mean(axis=axis, keepdims=True)  # a horizon is alike at every shift
     power = (np.abs(np.fft.rfft(detail, axis=axis)) ** 2).sum(axis=1 - axis)
-    correlation = np.fft.irfft(power)[: _SIDE // 2 + 1]
-    if correlation[0] < 1e-6:
-        return 0.0
-    half_way = correlation[-_NEAR:].max()
-    elsewhere = correlation[2 * _NEAR : -2 * _NEAR].max()
-    return float((half_way - max(elsewhere, 0)) / correlation[0])
+    sums = np.fft.irfft(power)[: _SIDE // 2 + 1]
+    return sums / max(sums[0], 1e-6)
+
+
+def _likeness(along: Array, across: Array) -> float:
+    """Near 1 if the halves along an axis are two eyes, and near 0 for one scene.
+
+    A regular pattern does not count: it correlates at other shifts too, or across the axis.
+    """
+    half_way = along[-_NEAR:].max()
+    elsewhere = max(along[2 * _NEAR : -2 * _NEAR].max(), across[-1], 0)
+    return float(half_way - elsewhere)
 
 
 def _has_two_circles(grey: Array) -> bool:
@@ -77,8 +79,10 @@ def _layout_seen(picture: Picture, tagged: bool) -> str | None:
     grey = _thumbnail(picture)
     if not tagged and _has_two_circles(grey):
         return "fisheye"
-    stacked = likeness(grey, axis=0)
-    beside = 0 if tagged else likeness(grey, axis=1)
+    down = _correlation(grey, axis=0)
+    sideways = _correlation(grey, axis=1)
+    stacked = _likeness(down, sideways)
+    beside = 0 if tagged else _likeness(sideways, down)
     if max(stacked, beside) < _ALIKE:
         return None
     return "top-bottom" if stacked >= beside else "left-right"
