@@ -1,3 +1,5 @@
+from functools import partial
+
 import nbformat
 import numpy as np
 import pytest
@@ -41,6 +43,15 @@ def test_one_picture_gets_every_method(folder, tmp_path):
     assert set(rows.index) == {*cases.PAPER_METHODS, *cases.PLAIN, "biharmonic", DEFAULT}
     assert rows.psnr["degraded"] == pytest.approx(degraded_psnr(51, 0.25), abs=1e-4)
     assert rows.psnr[DEFAULT] == np.inf
+
+
+def test_the_command_prints_the_table_for_a_picture(folder, tmp_path, run, monkeypatch):
+    monkeypatch.setattr(own_pictures, "run", partial(own_pictures.run, level=3))
+    flags = ["--dataset", folder / "a.png", "--missing", 0.7, "--no-extras", "-o", tmp_path]
+    result = run("reproduce", *flags)
+    assert result.code == 0
+    assert f"{degraded_psnr(51, 0.7):.3f}" in result.out
+    assert (tmp_path / "own-a-0.7.csv").exists()
 
 
 def test_a_study_is_not_taken_for_a_folder(tmp_path, monkeypatch):
