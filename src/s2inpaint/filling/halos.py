@@ -91,14 +91,15 @@ class Window:
         self.shape = len(r), len(c)
         self._inside = ..., face, _span(r[row_inside]), _span(c[col_inside])
         self._place = _span(np.flatnonzero(row_inside)), _span(np.flatnonzero(col_inside))
-        i, j = self._outside = np.nonzero(~(row_inside[:, None] & col_inside))
+        i, j = np.nonzero(~(row_inside[:, None] & col_inside))
+        self._outside = ..., i, j
         self._beyond = rule(shape, face, r[i], c[j])
 
     def read(self, x: Array) -> Array:
         """The rectangle's values in an array ``(..., faces, H, W)``."""
         piece = np.empty((*x.shape[:-3], *self.shape), x.dtype)
         piece[..., *self._place] = x[self._inside]
-        piece[..., *self._outside] = x[..., *self._beyond]
+        piece[self._outside] = x[..., *self._beyond]
         return piece
 
 
