@@ -11,8 +11,10 @@ from ..filling.halos import Map
 from ..filling.methods import fill_faces
 from ..filling.tiles import any_in_blocks
 from ..grid import Array
+from ..maps import healpix_grid
 from ..maps.checking.hiding import BLOCK, BLOCKS, Trial, hide
 from ..maps.layout import fill_map
+from ..maps.poles.on_healpix import fill_sky
 from ..options import Options
 from .job import Outcome
 
@@ -75,7 +77,9 @@ def _plain(test: Gaps, trial: Trial, outcome: Outcome, options: Options) -> Arra
         order = np.argsort(cells, axis=None, kind="stable")
         places = order[np.searchsorted(cells.ravel()[order], trial.cells)]
         return fill_faces(windows, Map(), options)[np.unravel_index(places, cells.shape)]
-    if outcome.layout is None:
+    if outcome.rule is healpix_grid.rule:
+        filled = fill_sky(test, options)
+    elif outcome.layout is None:
         filled = fill_faces(test, outcome.rule, options)
     else:
         filled = fill_map(test[0], outcome.layout, options)[None]

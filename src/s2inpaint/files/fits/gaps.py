@@ -48,7 +48,7 @@ def _require_data(label: str, own: Gaps, gaps: Gaps, missing: Array | None, insi
     opposed = False
     if missing is not None and trusted < observed / 20:
         kept = ~missing & inside
-        opposed = np.count_nonzero(own.unknown & kept) > np.count_nonzero(kept) / 2
+        opposed = bool(2 * np.count_nonzero(own.unknown & kept) > np.count_nonzero(kept))
     if opposed or not trusted:
         advice = "--grow is too large" if missing is None else "see --invert-mask and --within"
         raise ValueError(

@@ -9,9 +9,9 @@ from functools import cache, partial
 import numpy as np
 
 from ...filling.gaps import Gaps
-from ...filling.methods import fill_faces
 from ...grid import Array
 from ...maps import healpix_grid
+from ...maps.poles.on_healpix import fill_sky
 from ...maps.sky.draws import draw_faces
 from ...maps.sky.polarisation import fill_polarised
 from ..job import Job
@@ -112,7 +112,7 @@ def _scalar_task(column: Column, faces: Gaps, job: Job) -> Task:
             f"warning: {column.label} has no partner and is filled as a scalar, which fails near "
             "the poles if it is Q or U: --vector names a pair"
         )
-    fill = partial(fill_faces, rule=healpix_grid.rule, options=job.options)
+    fill = partial(fill_sky, options=job.options)
     return Task([column], faces[..., None], fill)
 
 

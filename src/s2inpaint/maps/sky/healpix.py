@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...filling.gaps import Gaps, find_gaps, like
-from ...filling.methods import fill_faces
 from ...grid import Array
 from ...options import DEFAULT, Options
 from ..checking.errors import standard_error
@@ -27,6 +26,7 @@ from ..healpix_grid import rule as rule
 from ..healpix_grid import to_map as to_map
 from ..healpix_grid import to_pixels as to_pixels
 from ..markers import stray_markers, stray_warning
+from ..poles.on_healpix import fill_sky
 from .polarisation import fill_polarised
 
 #: Fills some maps, shaped ``(12, n, n, maps)``.
@@ -83,7 +83,7 @@ def on_faces(sky: Any, missing: Any, nest: bool, fill: Fill) -> Array:
 
 def _fields(count: int, pol: bool, options: Options) -> list[tuple[slice, Fill]]:
     """The maps that are filled in one call, and that call."""
-    scalars = partial(fill_faces, rule=rule, options=options)
+    scalars = partial(fill_sky, options=options)
     if not pol:
         return [(slice(None), scalars)]
     if count not in (2, 3):

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from ...filling.gaps import Gaps, require_observed
-from ...filling.methods import fill_faces
 from ...grid import Array
 from ...options import Options
 from .. import healpix_grid
+from ..poles.on_healpix import fill_sky
 from ..vectors import COSMO, Frames, fill_pair
 
 
@@ -23,5 +23,5 @@ def fill_polarised(gaps: Gaps, options: Options, spin: int = COSMO) -> Array:
     """Fill Q and U, shaped ``(12, n, n, 2)``. ``spin`` is as in :class:`Frames`."""
     require_observed(gaps)
     frames = _frames(gaps.values.shape[1], spin)
-    fill = partial(fill_faces, rule=healpix_grid.rule, options=options)
+    fill = partial(fill_sky, options=options)
     return np.stack(fill_pair(gaps[..., 0], gaps[..., 1], frames, fill), axis=-1)

@@ -18,12 +18,12 @@ from ..._extras import require
 from ...files.check import estimate
 from ...files.job import Outcome
 from ...filling.gaps import Gaps
-from ...filling.methods import fill_faces
 from ...grid import Array, to_direction
 from ...maps import healpix_grid
 from ...maps.checking import hiding
 from ...maps.checking.moves import Rotations
 from ...maps.layout import Layout, fill_map
+from ...maps.poles.on_healpix import fill_sky
 from ...options import DEFAULT, Options
 from .. import datasets, seas
 from ..cases import NADIR, Case
@@ -126,7 +126,7 @@ def measure(case: Case) -> dict[str, float]:
         gone = unknown | wanted
         gaps = Gaps(np.where(gone, 0, truth).astype(truth.dtype), gone, wanted)[..., None]
         if layout is None:
-            filled = fill_faces(gaps, rule, options)
+            filled = fill_sky(gaps, options)
         else:
             filled = fill_map(gaps[0], layout, options)[None]
         error = filled[..., 0][wanted].astype(float) - truth[wanted]

@@ -95,7 +95,8 @@ def measure(case: Case) -> dict[str, float]:
     error = filled - truth
     modes = (2 * harmonics.ell + 1) * (harmonics.ell <= TOP)
     leak = modes @ harmonics.e_and_b(error)[1] / (modes @ harmonics.e_and_b(truth)[0])
-    return {"rmse": np.linalg.norm(error) / np.linalg.norm(truth[:, gap]), "leak": leak}
+    rmse = np.linalg.norm(error) / np.linalg.norm(truth[:, gap])
+    return {"rmse": float(rmse), "leak": float(leak)}
 
 
 def parameters(case: Case) -> str:
