@@ -8,6 +8,8 @@ from scipy import ndimage
 
 from s2inpaint.filling.gaps import Gaps
 from s2inpaint.filling.halos import Map
+from s2inpaint.maps import healpix_grid
+from s2inpaint.maps.checking import scales
 from s2inpaint.maps.checking.errors import series_errors, standard_error
 from s2inpaint.maps.layout import Layout
 
@@ -56,6 +58,22 @@ def test_it_follows_the_units_reads_no_gap_and_fills_once(rng):
     assert np.isnan(std[land]).all()
     other = Gaps(np.where(gaps.unknown, 7e30, 1e-9 * gaps.values + 3e-8), gaps.unknown, gaps.wanted)
     np.testing.assert_allclose(standard_error(other, nearest, Map()), 1e-9 * std, rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("shape", "rule"), [((1, 300, 900), Map()), ((12, 128, 128), healpix_grid.rule)]
+)
+def test_a_small_hole_in_a_large_map_is_judged_in_a_close_up(rng, monkeypatch, shape, rule):
+    truth = field(rng, shape, 1.5)
+    lost = np.zeros(shape, bool)
+    lost[0, :14, 60:80] = True  # on a border
+    assert scales.close_up(lost, rule) is not None
+    gaps = gaps_in(truth, lost)
+    close = standard_error(gaps, lambda g: 0 * g.unknown, rule)[..., 0]
+    np.testing.assert_array_equal(close != 0, lost)
+    monkeypatch.setattr(scales, "close_up", lambda *_: None)
+    whole = standard_error(gaps, lambda g: 0 * g.unknown, rule)[..., 0]
+    np.testing.assert_allclose(close, whole, rtol=0.3)
 
 
 @given(

@@ -19,11 +19,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...filling.gaps import Gaps, any_channel
-from ...filling.halos import Rule
+from ...filling.halos import Map, Rule
 from ...grid import Array
 from ..layout import Layout
 from . import scales
-from .hiding import hide
+from .hiding import hide_quickly
 
 #: From the number of a step to an array ``(faces, H, W, C)``.
 Steps = Callable[[int], Array]
@@ -31,8 +31,6 @@ Steps = Callable[[int], Array]
 _SAMPLES = 20_000  # hidden cells that are fitted, at most
 _CHUNK = 1 << 17  # cells whose features are held at once
 _OCTAVES = 8  # of distance, beyond which the loss alone makes an error grow
-_MOVES = 120  # places that are tried for a copy of the gaps
-_SMALL = 400  # cells: smaller gaps are copied twice, which costs them no more time
 _EVERY = 2  # one step in this many is tried, so that its neighbours stay whole
 _TRIED = 16  # steps of a series, at most
 _SPARED = 0.2  # of a step's observed cells: hiding more would spoil its fit to the others
@@ -144,7 +142,7 @@ class _Channel:
                 found["lost in adjacent steps"] = lost[adjacent].mean(axis=0)
             features = np.stack([found.get(name, 0 * octave) for name in _PRIOR], axis=1)
             loss = np.exp(np.interp(octave, np.arange(len(losses)), np.log(losses)))
-            yield _Cells(distance[at], loss, features, lost.all(axis=0))
+            yield _Cells(distance[at], loss, features, np.asarray(lost.all(axis=0)))
 
 
 def _rounding(dtype: np.dtype, largest: float) -> float:
@@ -193,19 +191,11 @@ class _Trial:
     blank: int | None
 
 
-def _copy(
-    unknown: Array, wanted: Array, rule: Rule, layout: Layout | None, rng: np.random.Generator
-) -> Array:
-    """Observed cells in the shape of the ``wanted`` ones, few enough to be filled as quickly."""
-    copies = 2 if np.count_nonzero(wanted) < _SMALL else 1
-    return hide(unknown, wanted, rule, layout, rng, copies=copies, moves=_MOVES).hidden
-
-
-def _spare(hidden: Array, observed: int, rng: np.random.Generator) -> Array:
+def _spare(hidden: Array, observed: Array, rng: np.random.Generator) -> Array:
     """The ``hidden`` cells in a band of columns, if they are too many for a step of a series."""
     start = rng.integers(hidden.shape[2])
     so_far = np.cumsum(np.roll(hidden.sum(axis=(0, 1)), -start))
-    return hidden & np.roll(so_far <= _SPARED * observed, start)
+    return hidden & np.roll(so_far <= _SPARED * np.count_nonzero(observed), start)
 
 
 def _plan(stack: Gaps, rule: Rule, layout: Layout | None) -> _Trial:
@@ -218,17 +208,17 @@ def _plan(stack: Gaps, rule: Rule, layout: Layout | None) -> _Trial:
     tried = damaged[:: max(_EVERY, -(-len(damaged) // _TRIED))]
 
     # A gap that every step has must be copied into every step, or its copies would be easy.
-    never = unknown.all(axis=0)
+    never = np.asarray(unknown.all(axis=0))
     lasting = np.zeros_like(never)
     if len(unknown) > 1 and (gap := never & wanted.any(axis=0)).any():
-        lasting = _copy(never, gap, rule, layout, rng)
+        lasting = hide_quickly(never, gap, rule, layout, rng)
         wanted = wanted & ~never
     hidden = {}
     for t in tried.tolist():
         cells = lasting & ~unknown[t]
         if wanted[t].any():
-            copy = _copy(unknown[t], wanted[t], rule, layout, rng)
-            cells |= _spare(copy, np.count_nonzero(~unknown[t]), rng) if len(unknown) > 1 else copy
+            copy = hide_quickly(unknown[t], wanted[t], rule, layout, rng)
+            cells |= _spare(copy, ~unknown[t], rng) if len(unknown) > 1 else copy
         if cells.any() and not (cells | unknown[t]).all():
             hidden[t] = cells
 
@@ -306,19 +296,9 @@ class _Calibration:
         return np.maximum(channel.unit * np.sqrt(np.minimum(variance, 4)), channel.rounding)
 
 
-def series_errors(
-    stack: Gaps, refill: Callable[[Gaps], Steps], rule: Rule, layout: Layout | None = None
-) -> Steps:
-    """As :func:`standard_error`, for steps ``(steps, faces, H, W, C)`` that help each other.
-
-    ``refill`` takes a series with other gaps, and returns a function that fills any of its
-    steps. The result is a function too, which gives the standard errors of any step.
-    """
-    trial = _plan(stack, rule, layout)
-    made = {}
-    if trial.hidden:
-        fill = refill(trial.gaps)
-        made = {t: fill(t)[hidden] for t, hidden in trial.hidden.items()}
+def _calibrate(stack: Gaps, trial: _Trial, fill: Steps, rule: Rule) -> Steps:
+    """The standard errors of any step, from a function that fills the steps of the trial."""
+    made = {t: fill(t)[hidden] for t, hidden in trial.hidden.items()}
     calibrations = {
         c: _Calibration(_Channel(stack[..., c], rule), trial, c, made)
         for c in range(stack.values.shape[-1])
@@ -333,6 +313,19 @@ def series_errors(
         return result
 
     return errors
+
+
+def series_errors(
+    stack: Gaps, refill: Callable[[Gaps], Steps], rule: Rule, layout: Layout | None = None
+) -> Steps:
+    """As :func:`standard_error`, for steps ``(steps, faces, H, W, C)`` that help each other.
+
+    ``refill`` takes a series with other gaps, and returns a function that fills any of its
+    steps. The result is a function too, which gives the standard errors of any step.
+    """
+    trial = _plan(stack, rule, layout)
+    fill = refill(trial.gaps) if trial.hidden else stack.values.__getitem__
+    return _calibrate(stack, trial, fill, rule)
 
 
 def standard_error(
@@ -351,4 +344,19 @@ def standard_error(
         An array of that shape in the data's units. It is above 0 at the wanted cells, 0 at the
         observed ones, and NaN at gaps that are left as they are.
     """
-    return series_errors(gaps[None], lambda trial: lambda t: refill(trial[t]), rule, layout)(0)
+    trial = _plan(gaps[None], rule, layout)
+    filled = refill(trial.gaps[0]) if trial.hidden else gaps.values
+    view = scales.close_up(any_channel(gaps.wanted | trial.gaps.wanted[0]), rule)
+    if view is None or gaps.unknown[view[0]].all(axis=(0, 1, 2)).any():
+        return _calibrate(gaps[None], trial, lambda _: filled, rule)(0)
+
+    # The time of a fill follows the damage, so that of its error must too.
+    at, own = view
+    near = gaps[at]
+    near.wanted &= own[..., None]
+    hidden = {t: cells[at] & own for t, cells in trial.hidden.items()}
+    close = _Trial(trial.gaps[0][at][None], hidden, None)
+    errors = _calibrate(near[None], close, lambda _: filled[at], Map())(0)
+    result = np.where(gaps.unknown, np.nan, 0.0)
+    result[at[0][own], at[1][own], at[2][own]] = errors[own]
+    return result

@@ -8,6 +8,7 @@ the depths of the hidden cells as common as those of the real ones.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,9 @@ from .moves import Rotations, Shifts
 BLOCK = 128  # narrow gaps are copied within blocks of this side
 BLOCKS = 12  # and in this many of them
 COPIES = 4
-MOVES = 600
+_MOVES = 600  # places that are tried for a copy
+_FEW_MOVES = 120
+_SMALL = 400  # cells: smaller gaps can be copied twice at no more cost
 _CELLS = 1 << 18  # wide gaps are moved on a grid of about this size
 _RADII = (1, 2, 4, 8, 16, 32, 64)  # of the windows that measure depth
 _CLASSES = 6  # of depth, which are matched
@@ -168,24 +171,23 @@ def _copy_narrow(real: Array, taken: Array, rng: np.random.Generator) -> Array:
     return hidden
 
 
-def hide(
-    unknown: Array,
-    wanted: Array,
-    rule: Rule,
-    layout: Layout | None,
-    rng: np.random.Generator,
-    *,
-    copies: int = COPIES,
-    moves: int = MOVES,
-) -> Trial:
-    """Choose observed cells that stand for the ``wanted`` ones. Masks are ``(faces, H, W)``.
+def _stride(shape: tuple[int, ...]) -> int:
+    return min(max(1, round((math.prod(shape) / _CELLS) ** 0.5)), *shape[1:])
 
-    Wide gaps are copied up to ``copies`` times, by the best of so many ``moves``.
-    """
-    stride = min(max(1, round((unknown.size / _CELLS) ** 0.5)), *unknown.shape[1:])
+
+def _narrow_part(wanted: Array, wide: Array) -> Array:
+    """The gaps that are not wide, unless they are just the rims of wide ones."""
+    narrow = wanted & ~wide
+    return narrow & (np.count_nonzero(narrow) > _SLIVERS * np.count_nonzero(wanted))
+
+
+def hide(
+    unknown: Array, wanted: Array, rule: Rule, layout: Layout | None, rng: np.random.Generator
+) -> Trial:
+    """Choose observed cells that stand for the ``wanted`` ones. Masks are ``(faces, H, W)``."""
+    stride = _stride(unknown.shape)
     small = np.s_[:, ::stride, ::stride]
     wide = _wide_part(unknown, wanted, rule, stride)
-    total = max(int(np.count_nonzero(wanted)), 1)
     hidden = np.zeros(unknown.shape, bool)
     cells = np.zeros(0, int)
     weights = np.zeros(0)
@@ -194,7 +196,7 @@ def hide(
     unmatched = np.count_nonzero(real)
     if real.any():
         space = _space(real.shape, rule, layout, stride)
-        moved = _copy_wide(real, wide[small], space, rng, copies, moves)
+        moved = _copy_wide(real, wide[small], space, rng, COPIES, _MOVES)
         hidden = _enlarge(moved, stride, unknown.shape) & ~unknown
     if (scored := hidden[small]).any():
         needed = _depths(wide[small], rule)[real]
@@ -205,11 +207,29 @@ def hide(
         weights = _weights(needed, offered, _likeness(real, row)) * stride**2
     any_wide = bool(cells.size)
 
-    narrow = wanted & ~wide
-    if np.count_nonzero(narrow) > _SLIVERS * total:
+    if (narrow := _narrow_part(wanted, wide)).any():
         found = np.flatnonzero(_copy_narrow(narrow, unknown | hidden, rng))
         hidden.flat[found] = True
         cells = np.append(cells, found)
         each = np.count_nonzero(narrow) / max(len(found), 1)
         weights = np.append(weights, np.full(len(found), each))
-    return Trial(hidden, cells, weights, any_wide, unmatched * stride**2 / total)
+    share = unmatched * stride**2 / max(np.count_nonzero(wanted), 1)
+    return Trial(hidden, cells, weights, any_wide, float(share))
+
+
+def hide_quickly(
+    unknown: Array, wanted: Array, rule: Rule, layout: Layout | None, rng: np.random.Generator
+) -> Array:
+    """As :func:`hide`, but only the mask, and of so few copies that it fills about as quickly."""
+    stride = _stride(unknown.shape)
+    small = np.s_[:, ::stride, ::stride]
+    wide = _wide_part(unknown, wanted, rule, stride)
+    hidden = np.zeros(unknown.shape, bool)
+    if (real := wide[small] & wanted[small]).any():
+        copies = 2 if np.count_nonzero(wanted) < _SMALL else 1
+        space = _space(real.shape, rule, layout, stride)
+        moved = _copy_wide(real, wide[small], space, rng, copies, _FEW_MOVES)
+        hidden = _enlarge(moved, stride, unknown.shape) & ~unknown
+    if (narrow := _narrow_part(wanted, wide)).any():
+        hidden |= _copy_narrow(narrow, unknown | hidden, rng)
+    return hidden

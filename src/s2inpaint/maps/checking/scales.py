@@ -10,13 +10,42 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from ...filling.halos import Rule, pad
+from ...filling.halos import Cells, Rule, Window, pad
 from ...grid import Array
 
 _FAINT = 1e-12  # the variance of a scale that shows none, in a field that spans -1 to 1
 _BORROWED = 8.0  # cells: the say that the wider surroundings have in a local mean
 _QUIET = 0.1  # no place counts as less lively than this share of the average
 _HALO = 64  # cells beyond a face's border in which an observed one is looked for
+_MARGIN = 48  # cells around the gaps in a close-up
+_WORTH = 0.25  # of the map: a larger close-up saves too little
+
+
+def close_up(busy: Array, rule: Rule) -> tuple[Cells, Array] | None:
+    """Equal windows around the ``busy`` cells of each face, or None if they are not small.
+
+    Returns:
+        The index of the windows' cells, and which of those are in their window's own face.
+    """
+    faces = np.flatnonzero(busy.any(axis=(1, 2)))
+    lines = [[np.flatnonzero(busy[face].any(axis=axis)) for axis in (1, 0)] for face in faces]
+    if not lines:
+        return None
+    corners = np.array([(rows[0], cols[0]) for rows, cols in lines]) - _MARGIN
+    spans = np.array([(np.ptp(rows), np.ptp(cols)) for rows, cols in lines])
+    height, width = spans.max(axis=0) + 1 + 2 * _MARGIN
+    if len(faces) * height * width > _WORTH * busy.size:
+        return None
+    places = np.broadcast_arrays(*np.indices(busy.shape, sparse=True))
+    index = np.empty((3, len(faces), height, width), int)
+    own = np.empty(index.shape[1:], bool)
+    for k, (top, left) in enumerate(corners):
+        rows = range(top, top + height)
+        cols = range(left, left + width)
+        window = Window(busy.shape, rule, faces[k], rows, cols)
+        index[:, k] = [window.read(place) for place in places]
+        own[k] = (index[1, k] == np.array(rows)[:, None]) & (index[2, k] == np.array(cols))
+    return (index[0], index[1], index[2]), own
 
 
 def distances(unknown: Array, rule: Rule) -> Array:
@@ -78,7 +107,8 @@ def liveliness(values: Array, known: Array, rule: Rule) -> Array:
     total = np.zeros(values.shape, np.float32)
     count = np.zeros(values.shape, np.float32)
     for axis in (1, 2):
-        x, seen, sums, counts = (np.moveaxis(a, axis, 0) for a in (values, known, total, count))
+        seen = np.moveaxis(known, axis, 0)
+        x, sums, counts = (np.moveaxis(a, axis, 0) for a in (values, total, count))
         whole = seen[:-2] & seen[1:-1] & seen[2:]
         sums[1:-1] += whole * np.abs(x[:-2] - 2 * x[1:-1] + x[2:])
         counts[1:-1] += whole
