@@ -79,6 +79,7 @@ def test_the_network_still_gives_the_detail():
 def test_where_the_water_is_alike_the_method_fills_as_ever():
     land, gap = coast(COL - 33)
     land |= np.hypot(ROW - 20, COL - 42) < 4
+    land[20, 42] = gap[20, 42] = False  # a pond, which has no slope
     gaps = Gaps(SMOOTH, land | gap, gap & ~land)[None]
     shielded = coasts.fill_by_coasts(gaps, coasts.Land(land[None], Map(), sure=True), Options())
     np.testing.assert_array_equal(shielded.wanted, gaps.wanted)

@@ -1,7 +1,8 @@
 """Keeping a fill from crossing land.
 
 The methods see a picture, in which land is just another gap. That does no harm where the water
-is alike on both sides. Where it is not, the gaps nearby are filled in two parts:
+is alike on both sides. Where it is not, there is a *wall*. The cells into which the other side
+would leak are *exposed*, and are filled in two parts:
 
 1. Diffusion through the sea alone, from the observed cells, gives a smooth level.
 2. The method fills what is left, the data minus that level, which has no step at the land.
@@ -32,11 +33,13 @@ _MARGINS = (64, 256)  # around a tile. The second serves where the first sees no
 _SWEEPS = 12  # of diffusion, which smooth the level over about two cells
 _RATE = 0.2  # of each sweep
 _UNUSUAL = 3.0  # a step across land is a wall if it is this many times the usual difference
-_RUN = 8  # cells for which a slope keeps its direction, so that differences grow as a random walk
+_RUN = 8  # cells for which a slope keeps its direction
 _ROUNDING = 1e-9  # of the largest value: a smaller step is none
 _REACH = 6  # cells from a wall, within which even the edge of a gap is exposed to it
 _REACH_PER_DEPTH = 4  # further cells, for each cell from the nearest observed one
 _POND = 16  # cells: a smaller body of water without observations is not worth a warning
+_CALM = 0.25  # the quantile of a tile's slopes that is taken for the least: a pond shows none
+_FRINGE = 4  # cells around a leak that are filled with it
 _CONTEXT = 32  # cells around the exposed ones that the method sees
 #: Each cell and the one below it, then each cell and the one to its right.
 _NEIGHBOURS = ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]))
@@ -165,10 +168,7 @@ def _fill_tile(tile: _Tile, unusual: float, options: Options) -> tuple[Array, Ar
     values[~unknown] = seen / unit
     waters = _Waters(sea, unknown)
     level = waters.spread(values)
-    depth = waters.depth()
-    slope = np.sqrt(np.abs(waters.spread(_squared_slopes(level, sea))))
-    walls = _walls(level, unusual * slope, depth, sea)
-    exposed = _exposed(walls, depth, tile.to_pole) & tile.gaps.wanted & sea
+    exposed = _exposed(tile, waters, values, level, unusual)
     if exposed.any():
         (box,) = ndimage.find_objects(ndimage.maximum_filter(exposed, 2 * _CONTEXT + 1).astype(int))
         if not unknown[box].all():
@@ -196,10 +196,15 @@ class _Waters:
         self.laplacian = _laplacian(sea)
         self.solver = splu(self.laplacian[self.gap][:, self.gap].tocsc(), "MMD_AT_PLUS_A")
 
+    def interpolate(self, values: Array) -> Array:
+        """The values at the observed cells, diffused into the gaps."""
+        cells = np.where(self.gap, 0, values[self.sea])
+        cells[self.gap] = self.solver.solve(-(self.laplacian @ cells)[self.gap])
+        return self._as_plane(cells)
+
     def spread(self, values: Array) -> Array:
-        """The values at the observed cells, diffused into the gaps and then smoothed."""
-        smooth = np.where(self.gap, 0, values[self.sea])
-        smooth[self.gap] = self.solver.solve(-(self.laplacian @ smooth)[self.gap])
+        """The same, and then smoothed."""
+        smooth = self.interpolate(values)[self.sea]
         for _ in range(_SWEEPS):
             smooth -= _RATE * (self.laplacian @ smooth)
         return self._as_plane(smooth)
@@ -214,6 +219,27 @@ class _Waters:
         plane = np.zeros(self.sea.shape)
         plane[self.sea] = cells
         return plane
+
+
+def _exposed(tile: _Tile, waters: _Waters, values: Array, level: Array, unusual: float) -> Array:
+    """The wanted cells near a wall, into which more would leak than their usual error."""
+    sea = tile.sea
+    unknown = tile.gaps.unknown
+    depth = waters.depth()
+    slope = np.sqrt(np.abs(waters.spread(_squared_slopes(level, sea))))
+    slope = np.maximum(slope, np.quantile(slope[~unknown], _CALM))
+    walls = _walls(level, unusual * slope, depth, sea)
+    near = _near(walls, depth, tile.to_pole) & tile.gaps.wanted & sea
+    if not near.any():
+        return near
+    leak = _Waters(np.ones_like(sea), unknown).interpolate(values) - waters.interpolate(values)
+    leaky = near & (np.abs(leak) > _drift(slope, depth))
+    return near & ndimage.binary_dilation(leaky, iterations=_FRINGE, mask=sea & unknown)
+
+
+def _drift(slope: Array, distance: Array) -> Array:
+    """The difference to expect over a distance in cells, as in a random walk."""
+    return slope * np.sqrt(_RUN * distance)
 
 
 def _squared_slopes(level: Array, sea: Array) -> Array:
@@ -237,12 +263,12 @@ def _walls(level: Array, slope: Array, depth: Array, sea: Array) -> Array:
     for a, b in _NEIGHBOURS:
         apart = np.hypot(shore[0][a] - shore[0][b], shore[1][a] - shore[1][b])
         span = apart + depth[a] + depth[b]
-        explained = np.minimum(slope[a], slope[b]) * (_RUN * span) ** 0.5 + _ROUNDING
+        explained = _drift(np.minimum(slope[a], slope[b]), span) + _ROUNDING
         walls[a] |= (np.abs(level[a] - level[b]) > explained) & (apart > 1)
     return walls
 
 
-def _exposed(walls: Array, depth: Array, to_pole: Array) -> Array:
+def _near(walls: Array, depth: Array, to_pole: Array) -> Array:
     """The cells for which a wall is not much further off than the nearest observation.
 
     A cell that is nearer to a pole than to a wall is left to the view from above the pole.
