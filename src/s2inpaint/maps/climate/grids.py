@@ -15,6 +15,7 @@ from ...grid import Array
 from ...options import Options
 from .. import healpix_grid
 from ..layout import Layout, fill_map
+from ..poles.on_healpix import fill_sky
 from .axes import PLAIN, ROTATED, Axes, axis_rank, find_axis
 from .seams import Seam, find_seam
 
@@ -183,6 +184,9 @@ class Pixels(Indices):
 
     def restore(self, faces: Array) -> Array:
         return faces.ravel()[self.place]
+
+    def fill(self, gaps: Gaps, options: Options) -> Array:
+        return fill_sky(gaps, options)
 
 
 def _is_nested(crs: dict[str, Any]) -> bool:
