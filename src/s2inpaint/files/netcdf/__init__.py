@@ -27,8 +27,8 @@ from .writing import add_history, editing
 def _gridded(job: Job, found: dict[str, Stored]) -> tuple[dict[str, Field], list[str]]:
     """The variables that are maps, and the names of those that should be but cannot be used."""
     fields = {}
-    unusable = {}
-    lines = {}  # variables of one dimension, which are seldom meant as maps
+    unusable: dict[str, ValueError] = {}
+    lines: dict[str, ValueError] = {}  # variables of one dimension, which are seldom meant as maps
     for name, stored in found.items():
         try:
             fields[name] = Field(stored.array, name, lambda text: job.say(f"warning: {text}"))

@@ -67,10 +67,10 @@ class Survey:
         coded = self.field.coded(own.values, self.field.codes) & ~own.wanted
         self.wanted[at] = np.count_nonzero(gaps.wanted)
         self.seen[at] = np.count_nonzero(~gaps.unknown)
-        self.left += np.count_nonzero(own.unknown & ~coded & ~gaps.wanted)
-        self._coded += np.count_nonzero(coded & ~gaps.wanted)
-        self._observed += np.count_nonzero(observed)
-        self._replaced += np.count_nonzero(observed & gaps.wanted)
+        self.left += int(np.count_nonzero(own.unknown & ~coded & ~gaps.wanted))
+        self._coded += int(np.count_nonzero(coded & ~gaps.wanted))
+        self._observed += int(np.count_nonzero(observed))
+        self._replaced += int(np.count_nonzero(observed & gaps.wanted))
         if (domain := self._within(step)) is not None:
             self._outside += _count_if_varied(own.values[observed & ~domain])
         if (missing := self._mask(step)) is not None:

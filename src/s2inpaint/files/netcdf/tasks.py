@@ -140,7 +140,7 @@ def _outcome(steps: Steps, t: int, member: int, filled: Array) -> Outcome:
 
     series = steps.times is not None
     special = series or field.period or field.classes or len(steps.fields) > 1
-    special = special or steps.land.cells.any()
+    special = special or bool(steps.land.cells.any())
     return Outcome(
         field.name,
         before[..., None],

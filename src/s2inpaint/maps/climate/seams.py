@@ -72,7 +72,7 @@ def _repeated_columns(lon: Array, lat: Array) -> int | None:
 
     def mostly_within(column: int, widths: float) -> bool:
         close = distances(0, column) < widths * width
-        return np.count_nonzero(close & placed) > np.count_nonzero(placed) / 2
+        return bool(np.count_nonzero(close & placed) > np.count_nonzero(placed) / 2)
 
     for repeated in range(1, _MOST_REPEATED + 1):
         if mostly_within(-repeated, _SAME):

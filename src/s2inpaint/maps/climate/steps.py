@@ -13,8 +13,42 @@ from ...options import Options
 from ..checking.errors import series_errors, standard_error
 from .coasts import Land, fill_by_coasts
 from .fields import Field, Masked
+from .grids import Indices
 from .quantities import Filler, quantity_of
-from .series import Series
+from .series import Alone, Series
+
+
+class _Method:
+    """Fills stacks of plain numbers: each step alone, or as a series if there are ``times``.
+
+    Attributes:
+        trusts: If given, the series take these in turn, and do not find their own.
+        learned: The series that it has made.
+    """
+
+    def __init__(
+        self, alone: Alone, options: Options, wraps: bool, times: Array | None, trusts: list[float]
+    ) -> None:
+        self.alone = alone
+        self.options = options
+        self.wraps = wraps
+        self.times = times
+        self.trusts = trusts
+        self.learned: list[Series] = []
+
+    def __call__(self, stack: Gaps) -> Filler:
+        if self.times is None:
+            return lambda t: self.alone(stack[t], self.options)
+        series = Series(stack, self.alone, self.options, self.wraps, self.times)
+        if len(self.learned) < len(self.trusts):
+            series.trust = self.trusts[len(self.learned)]
+        self.learned.append(series)
+        return series.fill
+
+
+def _alone(grid: Indices, land: Land, step: Gaps, options: Options) -> Array:
+    """Fill one step ``(faces, H, W)`` from its own cells."""
+    return grid.fill(fill_by_coasts(step, land, options), options)
 
 
 class Steps:
@@ -41,9 +75,9 @@ class Steps:
         self.stacks = [self._stack(own) for own in steps]
         self.quantity = quantity_of(fields, self.stacks)
         self.land = self._land()
-        self._learned: list[Series] = []
+        self._method = self._new_method([])
         for field, stack in zip(fields, self.stacks, strict=True):
-            never = stack.unknown.all(axis=0)
+            never = np.logical_and.reduce(stack.unknown)
             if not never.all() and self.land.cuts_off_water(never):
                 field.warn(
                     f"an enclosed part of {field.name} has no observation of its own, "
@@ -69,7 +103,7 @@ class Steps:
 
     def trusts(self) -> list[float]:
         """How far the series is trusted: see :attr:`Series.trust`."""
-        return [series.trust for series in self._learned]
+        return [series.trust for series in self._method.learned]
 
     def stays_empty(self, t: int, member: int) -> bool:
         unknown = self.stacks[member].unknown
@@ -106,44 +140,29 @@ class Steps:
             stack.wanted[t] = gaps.wanted
         stacks[member].unknown[t] = gaps.unknown
         quantity = quantity_of(self.fields, stacks)
-        return quantity.numbers(self._refiller(quantity.channels)(t), member)
+        return quantity.numbers(quantity.filler(quantity.channels, self._new_method([]))(t), member)
+
+    def _new_method(self, trusts: list[float]) -> _Method:
+        """It holds no reference to ``self``, so a window's memory is freed once it is done."""
+        alone = partial(_alone, self.grid, self.land)
+        wraps = getattr(self.grid.rule, "wraps", False)
+        return _Method(alone, self.options, wraps, self.times, trusts)
 
     @cached_property
     def _filler(self) -> Filler:
-        return self.quantity.filler(self.quantity.channels, partial(self._method, self._learned))
-
-    def _refiller(self, channels: Gaps, trusts: Sequence[float] = ()) -> Filler:
-        return self.quantity.filler(channels, partial(self._method, [], trusts=trusts))
+        return self.quantity.filler(self.quantity.channels, self._method)
 
     @cached_property
     def _errors(self) -> Callable[[int], Array]:
         channels = self.quantity.channels
         rule = self.grid.rule
         layout = self.grid.layout
+        # The trial must blend the series and the single steps as the real fill does.
+        refill = partial(self.quantity.filler, method=self._new_method(self.trusts()))
         if self.times is not None:
-            # The trial must blend the series and the single steps as the real fill does.
-            refill = partial(self._refiller, trusts=self.trusts())
             return series_errors(channels, refill, rule, layout)
-        errors = standard_error(channels[0], lambda g: self._refiller(g[None])(0), rule, layout)
+        errors = standard_error(channels[0], lambda trial: refill(trial[None])(0), rule, layout)
         return lambda t: errors
-
-    def _method(self, learned: list[Series], stack: Gaps, trusts: Sequence[float] = ()) -> Filler:
-        """What fills the steps of a stack of plain numbers.
-
-        A series is added to ``learned``, and takes the trust at its place in ``trusts``, if any.
-        """
-        if self.times is None:
-            return lambda t: self._alone(stack[t], self.options)
-        wraps = getattr(self.grid.rule, "wraps", False)
-        series = Series(stack, self._alone, self.options, wraps, self.times)
-        if len(learned) < len(trusts):
-            series.trust = trusts[len(learned)]
-        learned.append(series)
-        return series.fill
-
-    def _alone(self, step: Gaps, options: Options) -> Array:
-        """Fill one step ``(faces, H, W)`` from its own cells."""
-        return self.grid.fill(fill_by_coasts(step, self.land, options), options)
 
 
 def _put(stack: Gaps, t: int, step: Gaps) -> None:
