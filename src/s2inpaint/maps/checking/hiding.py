@@ -213,7 +213,7 @@ def hide(
         cells = np.append(cells, found)
         each = np.count_nonzero(narrow) / max(len(found), 1)
         weights = np.append(weights, np.full(len(found), each))
-    share = unmatched * stride**2 / max(np.count_nonzero(wanted), 1)
+    share = unmatched * stride**2 / max(int(np.count_nonzero(wanted)), 1)
     return Trial(hidden, cells, weights, any_wide, float(share))
 
 
