@@ -48,10 +48,13 @@ def test_any_land_parts_them(across, width, other_sea):
     assert error(SMOOTH + other_sea * (across < 0), *coast(across, width)) < 0.2
 
 
-def test_gaps_that_are_not_asked_for_may_be_land():
+def test_a_code_for_land_parts_them_without_a_domain():
     land, gap = coast(COL - 33)
-    field = xr.DataArray(np.where(land, np.nan, SMOOTH - 3 * (COL < 32)), COORDS)
-    assert (s2.inpaint_latlon(field, gap, "biharmonic") - field).values[gap].std() < 0.2
+    truth = SMOOTH - 3 * (COL < 32)
+    attrs = {"units": "psu", "flag_values": 99.0, "flag_meanings": "land"}
+    field = xr.DataArray(np.select([land, gap], [99, np.nan], truth), COORDS, attrs=attrs)
+    wrong = (s2.inpaint_latlon(field, method="biharmonic").values - truth)[gap]
+    assert np.sqrt(np.mean(wrong**2)) < 0.2
 
 
 def test_seas_that_meet_round_a_cape_are_parted_too():
@@ -81,7 +84,7 @@ def test_where_the_water_is_alike_the_method_fills_as_ever():
     land |= np.hypot(ROW - 20, COL - 42) < 4
     land[20, 42] = gap[20, 42] = False  # a pond, which has no slope
     gaps = Gaps(SMOOTH, land | gap, gap & ~land)[None]
-    shielded = coasts.fill_by_coasts(gaps, coasts.Land(land[None], Map(), sure=True), Options())
+    shielded = coasts.fill_by_coasts(gaps, coasts.Land(land[None], Map()), Options())
     np.testing.assert_array_equal(shielded.wanted, gaps.wanted)
 
 

@@ -47,18 +47,14 @@ _NEIGHBOURS = ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:]))
 
 @dataclass(frozen=True)
 class Land:
-    """The unknown cells ``(faces, H, W)`` that part the others, on a grid with this ``rule``.
-
-    If it is not ``sure``, they are only gaps that nobody asked to fill, and may be clouds.
-    """
+    """The unknown cells ``(faces, H, W)`` that part the others, on a grid with this ``rule``."""
 
     cells: Array
     rule: Rule
-    sure: bool
 
     def cuts_off_water(self, unknown: Array) -> bool:
-        """Whether it surely encloses a body of water in which all cells are ``unknown``."""
-        for face in np.flatnonzero(self.cells.any(axis=(1, 2)) & self.sure):
+        """Whether it encloses a body of water in which all cells are ``unknown``."""
+        for face in np.flatnonzero(self.cells.any(axis=(1, 2))):
             waters, _ = ndimage.label(~self.cells[face])
             sizes = np.bincount(waters.ravel())
             sizes[0] = 0
@@ -96,7 +92,6 @@ def fill_by_coasts(gaps: Gaps, land: Land, options: Options) -> Gaps:
     """
     if not land.cells.any():
         return gaps
-    unusual = _UNUSUAL if land.sure else 2 * _UNUSUAL
     if options.adapt:
         options = replace(options, adapt=False)
     result = Gaps(gaps.values.copy(), gaps.unknown.copy(), gaps.wanted.copy())
@@ -107,7 +102,7 @@ def fill_by_coasts(gaps: Gaps, land: Land, options: Options) -> Gaps:
         tile = _surroundings(gaps, land.cells, land.rule, face, rows, cols)
         if tile.sea.all() or not (tile.gaps.wanted & tile.sea).any():
             continue
-        values, exposed = _fill_tile(tile, unusual, options)
+        values, exposed = _fill_tile(tile, options)
         done = exposed[tile.core]
         result.values[here][done] = cast_like(values[tile.core][done], gaps.values.dtype)
         result.unknown[here][done] = False
@@ -158,7 +153,7 @@ def _surroundings(
     return _Tile(wide, sea, core, np.minimum(to_north, to_south))
 
 
-def _fill_tile(tile: _Tile, unusual: float, options: Options) -> tuple[Array, Array]:
+def _fill_tile(tile: _Tile, options: Options) -> tuple[Array, Array]:
     """Values ``(H, W)``, and the exposed cells, at which alone they mean anything."""
     sea = tile.sea
     unknown = tile.gaps.unknown
@@ -168,7 +163,7 @@ def _fill_tile(tile: _Tile, unusual: float, options: Options) -> tuple[Array, Ar
     values[~unknown] = seen / unit
     waters = _Waters(sea, unknown)
     level = waters.spread(values)
-    exposed = _exposed(tile, waters, values, level, unusual)
+    exposed = _exposed(tile, waters, values, level)
     if exposed.any():
         (box,) = ndimage.find_objects(ndimage.maximum_filter(exposed, 2 * _CONTEXT + 1).astype(int))
         if not unknown[box].all():
@@ -221,14 +216,14 @@ class _Waters:
         return plane
 
 
-def _exposed(tile: _Tile, waters: _Waters, values: Array, level: Array, unusual: float) -> Array:
+def _exposed(tile: _Tile, waters: _Waters, values: Array, level: Array) -> Array:
     """The wanted cells near a wall, into which more would leak than their usual error."""
     sea = tile.sea
     unknown = tile.gaps.unknown
     depth = waters.depth()
     slope = np.sqrt(np.abs(waters.spread(_squared_slopes(level, sea))))
     slope = np.maximum(slope, np.quantile(slope[~unknown], _CALM))
-    walls = _walls(level, unusual * slope, depth, sea)
+    walls = _walls(level, _UNUSUAL * slope, depth, sea)
     near = _near(walls, depth, tile.to_pole) & tile.gaps.wanted & sea
     if not near.any():
         return near

@@ -81,9 +81,9 @@ class Window:
 
 @dataclass
 class Masked(Gaps):
-    """One step under the user's masks, with its ``land`` if a domain or codes say where that is."""
+    """One step under the user's masks. Its ``land`` is what a domain or codes say to be so."""
 
-    land: Array | None = None
+    land: Array
 
 
 class Field:
@@ -179,9 +179,8 @@ class Field:
             unknown = unknown | missing
             wanted = missing
         land = self._land(own.values, within)
-        if land is not None:
-            unknown = unknown | land
-            wanted = wanted & ~land
+        unknown = unknown | land
+        wanted = wanted & ~land
         if grow and wanted.any():
             faces = self.grid.standard(Gaps(wanted, wanted, wanted)).wanted
             fringe = self.grid.restore(grow_region(faces, grow, self.grid.rule)) & ~unknown
@@ -192,12 +191,10 @@ class Field:
             unknown = unknown | stray
         return Masked(own.values, unknown, wanted, land)
 
-    def _land(self, values: Array, within: Array | None) -> Array | None:
+    def _land(self, values: Array, within: Array | None) -> Array:
         """The cells outside the domain, and those with a code such as land or coast."""
         geography = [code for code in self.codes if code.realm and not self._marks_a_gap(code)]
-        if not geography:
-            return None if within is None else ~within
-        coded = self.coded(values, geography)
+        coded = self.coded(values, geography) if geography else np.broadcast_to(False, values.shape)
         return coded if within is None else coded | ~within
 
     def protect(self, values: Array, filled: Array) -> None:

@@ -85,13 +85,12 @@ class Steps:
                 )
 
     def _land(self) -> Land:
-        """What lies outside the domain in all steps, or else what none observes or wants."""
-        lands = [step.land for own in self.steps for step in own if step.land is not None]
-        if len(lands) == len(self.steps) * len(self.steps[0]):
-            land = np.all(lands, axis=0)
-            return Land(self.grid.standard(Gaps(land, land, land)).unknown, self.grid.rule, True)
-        left = [(stack.unknown & ~stack.wanted).all(axis=0) for stack in self.stacks]
-        return Land(np.all(left, axis=0), self.grid.rule, False)
+        """What is land in all steps. Other gaps that nobody asked to fill may well be clouds."""
+        land = np.ones(self.grid.shape, bool)
+        for own in self.steps:
+            for step in own:
+                land &= step.land
+        return Land(self.grid.standard(Gaps(land, land, land)).values, self.grid.rule)
 
     def _stack(self, steps: Sequence[Gaps]) -> Gaps:
         first = self.grid.standard(steps[0]).values
