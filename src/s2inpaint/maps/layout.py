@@ -18,9 +18,10 @@ from ..options import Options
 from .poles.on_maps import distinct_masks, fill_from_above, polar_holes
 
 _MARGIN = 64  # rows of context around the damage, at least
-# If this share of a map is to be filled besides its polar holes, only those that cover a pole
-# get a view. Under such broken cloud, views took three times as long on a climate model's
-# temperatures and erred more, since only the map shows its zones as straight lines.
+_TROPICS = 30.0  # degrees
+# A map with more than this share of its tropics to fill is under broken cloud. Only a hole that
+# covers a pole then gets a view: views of all took three times as long on a climate model's
+# temperatures and erred by a tenth more, since only the map shows its zones as straight lines.
 _CLOUDY = 0.15
 
 
@@ -70,7 +71,7 @@ def _fill_globe(gaps: Gaps, layout: Layout, options: Options) -> None:
     # A pole is 1 or -1. In the order ``[::pole]`` it comes first.
     holes = {pole: polar_holes(gaps[::pole], pole * layout.lat[::pole]) for pole in (1, -1)}
     holes = {pole: hole for pole, hole in holes.items() if len(hole)}
-    if holes and _outside(gaps, holes).mean() > _CLOUDY:
+    if holes and _is_cloudy(gaps, layout):
         holes = {pole: hole for pole, hole in holes.items() if any_channel(hole[0]).all()}
     if not holes:
         _fill_flat(gaps, layout, options)
@@ -86,6 +87,11 @@ def _fill_globe(gaps: Gaps, layout: Layout, options: Options) -> None:
             wanted = np.zeros(gaps.values.shape, bool)
             wanted[::pole][: len(hole)] = hole
             _fill_flat(replace(gaps, wanted=wanted), layout, options)
+
+
+def _is_cloudy(gaps: Gaps, layout: Layout) -> bool:
+    tropics = any_channel(gaps.wanted)[np.abs(layout.lat) < _TROPICS]
+    return np.count_nonzero(tropics) > _CLOUDY * tropics.size
 
 
 def _outside(gaps: Gaps, holes: dict[int, Array]) -> Array:

@@ -34,7 +34,8 @@ class Kind(NamedTuple):
 KINDS = (Kind(side=3, reaches=70, lowest=60), Kind(side=11, reaches=50, lowest=10))
 
 _FEWEST = 8  # rows and columns of a map that is worth a view
-_WIDE_CAP = 16  # rows
+_WIDE_CAP = 16  # rows of a cap that takes two views
+_COSTLY = 128  # rows of a hole that is too slow to fill twice
 _LARGEST = 8  # times the pixels of the map that a view may have
 
 
@@ -57,9 +58,10 @@ def polar_holes(gaps: Gaps, lat: Array) -> Array:
     Returns:
         A mask of the first rows of the map. It has no rows if there is no such hole.
     """
-    holes = np.zeros((*gaps.values.shape[:2], distinct_masks(gaps)), bool)
-    if min(holes.shape[:2]) < _FEWEST:
+    if min(gaps.values.shape[:2]) < _FEWEST:
         return gaps.wanted[:0]
+    height = _rows_in_use(gaps.wanted[: np.sum(lat > 0)])
+    holes = np.zeros((height, gaps.values.shape[1], distinct_masks(gaps)), bool)
     for kind in KINDS:
         height = _rows_in_use(gaps.wanted[: np.sum(lat >= kind.lowest)])
         for c in range(holes.shape[2]):
@@ -118,6 +120,6 @@ def fill_from_above(gaps: Gaps, holes: Array, lat: Array, options: Options) -> b
     if view.size**2 > _LARGEST * max(height * width, CHUNK):  # the map is a thin ring in it
         return False
     views = [view]
-    if len(holes) >= _WIDE_CAP and any_channel(holes[:_WIDE_CAP]).all():
+    if _WIDE_CAP <= len(holes) < _COSTLY and any_channel(holes[:_WIDE_CAP]).all():
         views.append(replace(view, shift=SECOND_SHIFT, turn=SECOND_TURN))
     return fill_in_views(gaps, holes, views, options)
