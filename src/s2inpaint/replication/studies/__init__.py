@@ -26,6 +26,7 @@ RATIOS: dict[str, tuple[float, ...]] = {
     "flat": (0.5,),
     "colour": (0.5, 0.8, 0.9, 0.95),
     "texture": (0.0,),
+    "poles": (0.0,),
     "series": (0.4,),
     "draws": (0.0,),
     "check": (0.0,),
