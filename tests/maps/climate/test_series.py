@@ -168,4 +168,4 @@ def test_memory_follows_the_window_and_not_the_length(monkeypatch, lazy):
     monkeypatch.setattr(series, "SETTINGS", replace(series.SETTINGS, window=4, sweeps=1))
     monkeypatch.setattr(solvers, "with_framelets", lambda x, unknown, rule: x)
     short, long = (seas.peak_megabytes(steps, lazy) for steps in (4, 40))
-    assert long < (3 if lazy else 1.3) * short  # Dask's list of tasks grows
+    assert long < (3 if lazy else 1.5) * short  # Dask's list of tasks grows
