@@ -91,7 +91,7 @@ def _fill_globe(gaps: Gaps, layout: Layout, options: Options) -> None:
 
 def _is_cloudy(gaps: Gaps, layout: Layout) -> bool:
     tropics = any_channel(gaps.wanted)[np.abs(layout.lat) < _TROPICS]
-    return np.count_nonzero(tropics) > _CLOUDY * tropics.size
+    return bool(np.count_nonzero(tropics) > _CLOUDY * tropics.size)
 
 
 def _outside(gaps: Gaps, holes: dict[int, Array]) -> Array:

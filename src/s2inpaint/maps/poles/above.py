@@ -51,7 +51,8 @@ class View(Protocol):
 def least_side(known: Array) -> int:
     """The side of a square of ``(H, W)`` that is hardly ever empty by chance: odd, 3 or more."""
     # The share of observed pixels beside an observed one, on which holes have little effect.
-    share = np.count_nonzero(known[:, 1:] & known[:, :-1]) / max(1, np.count_nonzero(known[:, 1:]))
+    pairs = np.count_nonzero(known[:, 1:] & known[:, :-1])
+    share = pairs / (np.count_nonzero(known[:, 1:]) or 1)
     pixels = np.log(_CHANCE) / np.log(1 - np.clip(share, 0.02, 0.9))
     return round(np.sqrt(pixels)) | 1
 

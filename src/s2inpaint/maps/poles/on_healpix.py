@@ -105,7 +105,7 @@ def _cap(nside: int, pole: int, degrees: float) -> tuple[Index, Array, Array]:
     """The pixels within reach of a pole, their degrees from it, and their longitudes in radians."""
     z, _, length, _ = healpix_grid.rings(nside)
     away = np.degrees(np.arccos(pole * z))
-    corner = min(nside, np.count_nonzero(away < degrees))  # of each face, toward the pole
+    corner = min(nside, int(np.sum(away < degrees)))  # of each face, toward the pole
     face, y, x = np.indices((12, corner, corner))
     if pole > 0:
         x += nside - corner
