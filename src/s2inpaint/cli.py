@@ -134,7 +134,7 @@ def fill(
         int | None, Option(metavar="SEED", help="Fill a sky with a random realisation.")
     ] = None,
     spectrum: Annotated[
-        Path | None, Option(metavar="FILE", help="The power spectrum for --draw, as a text table.")
+        Path | None, Option(metavar="FILE", help="The power spectrum for --draw, as a text or FITS table.")
     ] = None,
     vector: Annotated[
         list[tuple] | None,

@@ -54,8 +54,8 @@ def sample(image: ArrayLike, level: int, method: str = "nearest") -> Array:
     Args:
         image: Shape ``(H, W)`` or ``(H, W, C)``. It is taken to cover the whole sphere.
         level: The level of the partition, from 0 to 11.
-        method: ``"nearest"`` takes the pixel under each cell's centre, as the paper's
-            tables do. ``"bilinear"`` interpolates there. ``"area"`` averages over the cell.
+        method: ``"nearest"`` takes the pixel under each cell's centre, as we infer that the
+            paper does. ``"bilinear"`` interpolates there. ``"area"`` averages over the cell.
 
     Returns:
         Shape ``(6, n, n[, C])`` with ``n = 2**level``, in the image's dtype.
