@@ -1,7 +1,7 @@
 import astropy_healpix as oracle
 import numpy as np
 import pytest
-from scipy.special import sph_harm_y
+from scipy.special import factorial, lpmv
 
 import s2inpaint as s2
 from s2inpaint.maps.sky import draws, healpix
@@ -22,7 +22,8 @@ def fine_power(sky):
 
 def test_transforms_agree_with_scipy():
     lon, lat = GRID.healpix_to_lonlat(np.arange(GRID.npix))
-    wave = 2 * sph_harm_y(5, 3, np.pi / 2 - lat.rad, lon.rad).real
+    norm = np.sqrt(11 / (4 * np.pi) * factorial(2) / factorial(8))  # of the harmonic l = 5, m = 3
+    wave = 2 * norm * lpmv(3, 5, np.sin(lat.rad)) * np.cos(3 * lon.rad)
     alm = HARMONICS.analysis(wave)
     assert alm[np.flatnonzero(HARMONICS.degree == 5)[3]] == pytest.approx(1, abs=1e-3)
     np.testing.assert_allclose(HARMONICS.power(wave), 2 / 11 * (HARMONICS.ell == 5), atol=1e-3)
