@@ -12,6 +12,7 @@ from types import ModuleType
 MOVED: dict[str, str | None] = {
     "adaptation": "filling.adaptation",
     "display": "plotting.display",
+    "files.netcdf.variables": "files.netcdf.tasks",
     "formats": None,
     "formats.axes": "maps.climate.axes",
     "formats.check": "files.check",
