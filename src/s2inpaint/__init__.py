@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .sampling import render as render
     from .sampling import sample as sample
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "ADMM": "admm",
