@@ -26,6 +26,7 @@ from PIL import Image
 from ..grid import FRAMES, Array, level_of
 
 _BLUE = "#2b8cd6"  # it shows on a light page and on a dark one
+_TINY_EFFECT = 0.05  # a smaller one is printed with a further digit
 _folds: list[list[str]] = []  # what each unfinished fold holds, outermost first
 
 
@@ -121,7 +122,8 @@ def intervals(effects: Mapping[str, tuple[float, float, float]], label: str, cap
     grid = "".join(line(tick, 'opacity="0.2"') for tick in ticks) + line(0, 'stroke-width="1.5"')
     body = ""
     for name, (mean, low, high) in effects.items():
-        numbers = f"{mean:+.2f} ({low:+.2f} to {high:+.2f})".replace("-", "−")
+        digits = 3 if max(-low, high) < _TINY_EFFECT else 2
+        numbers = f"{mean:+.{digits}f} ({low:+.{digits}f} to {high:+.{digits}f})".replace("-", "−")
         marks = (
             f'<line x1="{at(low)}" x2="{at(high)}" y1="11" y2="11" stroke="{_BLUE}" '
             f'stroke-width="4"/><circle cx="{at(mean)}" cy="11" r="4.5" fill="{_BLUE}"/>'
