@@ -8,11 +8,13 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..options import ALL_TITLES
+from .. import weights
+from ..options import ALL_TITLES, DEFAULT
 from . import results
-from .cases import ADAPTED, PAPER_METHODS, PLAIN, STUDIES
+from .cases import ADAPTED, PAPER_METHODS, PLAIN, STUDIES, TWINS
 
 _ORDER = list(ALL_TITLES)
+_EXTENSIONS = (ADAPTED, "fourier", DEFAULT)
 
 
 def beside_paper(rows: pd.DataFrame, table: int, seed: int = 0) -> pd.DataFrame:
@@ -73,11 +75,22 @@ def _cell(cell: pd.Series, rivals: pd.DataFrame) -> str:
     return f"<td>{pair('')}<br><i>{pair('_paper')}</i><br><small>{difference}</small></td>"
 
 
-def to_html(cells: pd.DataFrame) -> str:
+def _brief_cell(cell: pd.Series, rivals: pd.DataFrame) -> str:
+    ours = f"{cell.psnr:.2f}"
+    if cell.psnr == rivals.psnr.max():
+        ours = f"<b>{ours}</b>"
+    if pd.isna(cell.psnr_paper):
+        return f"<td>{ours}</td>"
+    return f"<td>{ours} <i>{cell.psnr_paper:.2f}</i></td>"
+
+
+def to_html(cells: pd.DataFrame, *, brief: bool = False) -> str:
     """The paper's layout. The best of ours, and of the paper's, is bold in each column.
 
-    The adapted row is not the paper's method, so it does not compete for bold.
+    Our extensions are not the paper's methods, so they do not compete for bold. A ``brief``
+    cell has one line, with our PSNR and the paper's.
     """
+    cell = _brief_cell if brief else _cell
     key, ratios = cells.columns[0], sorted(cells.missing.unique())
     heads = "".join(f"<th>{100 * ratio:g}%</th>" for ratio in ratios)
     lines = []
@@ -86,8 +99,8 @@ def to_html(cells: pd.DataFrame) -> str:
         lines.append(f'<tr class="group"><th>{escape(title)}</th>{heads}</tr>')
         for method in sorted(block.method.unique(), key=_ORDER.index):
             row = block[block.method == method].set_index("missing")
-            rivals = block[block.method != ADAPTED]
-            parts = "".join(_cell(row.loc[r], rivals[rivals.missing == r]) for r in ratios)
+            rivals = block[~block.method.isin(_EXTENSIONS)]
+            parts = "".join(cell(row.loc[r], rivals[rivals.missing == r]) for r in ratios)
             lines.append(f"<tr><th>{escape(ALL_TITLES[method])}</th>{parts}</tr>")
     return '<div class="s2-table"><table>' + "\n".join(lines) + "</table></div>"
 
@@ -125,11 +138,35 @@ def save_figure(rows: pd.DataFrame, path: Path) -> Path:
 
 
 def headlines() -> dict[str, float]:
-    """The figures that the README and the front page quote, from the stored results."""
+    """The figures that the README and the front page quote, from the stored results.
+
+    Beside each method's mean on Table 2 are the paper's best, and the number of cases in which
+    our Double + PnP, the default and the twins baseline reach it.
+    """
     cells = beside_paper(results.stored("classic"), 2)
-    means, best = cells.groupby("method").psnr.mean(), cells[cells.method == "double-pnp"]
+    index = ["image", "missing"]
+    ours = cells.pivot(index=index, columns="method", values="psnr")
+    printed = cells.pivot(index=index, columns="method", values="psnr_paper")["double-pnp"]
+    won = ours.ge(printed, axis="index").sum()
     return {
-        "paper": best.psnr_paper.mean(),
-        "pairs_won": int((best.psnr_difference >= 0).sum()),
-        **means.to_dict(),
+        "paper": printed.mean(),
+        "pairs_won": int(won["double-pnp"]),
+        "default_won": int(won[DEFAULT]),
+        "twins_won": int(won[TWINS]),
+        **ours.mean().to_dict(),
     }
+
+
+def training_hours(name: str) -> float:
+    """The CPU hours of the run that made a shipped network."""
+    return weights.describe(weights.path_of(name))["training"]["cpu_seconds"] / 3600
+
+
+def unequal_terms() -> str:
+    """What a reader must know wherever the paper's system stands beside ours."""
+    return (
+        "The two systems did not get the same effort. Our run of the paper's Double-S2HaarNet had "
+        f"{training_hours('plain-double'):.1f} CPU hours of training, against "
+        f"{training_hours('double'):.1f} for our improved one, and its grid of β was searched at "
+        "one iteration only."
+    )
