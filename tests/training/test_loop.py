@@ -107,7 +107,7 @@ def test_the_split_is_fixed_and_the_command_trains(fetch, run, tmp_path, monkeyp
     training, validation = data.split()
     assert (len(training), len(validation), len({*training, *validation})) == (7677, 1000, 8677)
     assert validation[0].parts[-2:] == ("watch", "image_0185.jpg")
-    monkeypatch.setattr(data, "split", lambda: (training[:4], validation[:4]))
+    monkeypatch.setattr(data, "split", lambda folder: (training[:4], validation[:4]))
     result = run("train", "-o", tmp_path, "--recipe", "paper", "--steps", 2, "--batch", 2)
     assert "step 2: loss" in result.out
     assert len(weights.load(tmp_path / "double.safetensors").stages) == 2
@@ -124,7 +124,7 @@ def test_the_other_recipes_train_and_name_their_weights(tmp_path, name):
 
 @pytest.mark.parametrize("name", ["fusion", "control-no-frame"])
 def test_the_fusion_learns_to_use_the_frame_and_its_control_cannot(tmp_path, name):
-    train(tmp_path, replace(RECIPES[name], steps=2, batch=1, patch=32))
+    train(tmp_path, replace(RECIPES[name], steps=2, further=0, batch=1, patch=32))
     fusion = weights.load(tmp_path / f"{name}.safetensors")
     share = fusion.stages[1].tail.weight[1]  # it starts at zero
     assert fusion.frame == bool(share.any()) == (name == "fusion")
