@@ -134,7 +134,8 @@ def fill(
         int | None, Option(metavar="SEED", help="Fill a sky with a random realisation.")
     ] = None,
     spectrum: Annotated[
-        Path | None, Option(metavar="FILE", help="The power spectrum for --draw, as a text or FITS table.")
+        Path | None,
+        Option(metavar="FILE", help="The power spectrum for --draw, as a text or FITS table."),
     ] = None,
     vector: Annotated[
         list[tuple] | None,
@@ -260,7 +261,7 @@ def train(
         Path, Option("--output", "-o", help="The folder for the checkpoint and the weights.")
     ] = Path("runs/train"),
     recipe: Annotated[
-        str, Option(help="shipped, paper, denoiser, plain-haarnet, plain-double or a control.")
+        str, Option(help="shipped, fusion, paper, denoiser, plain-haarnet, plain-double, ...")
     ] = "shipped",
     network: Annotated[
         str | None, Option(help="Change the recipe's stages: double or haarnet.")

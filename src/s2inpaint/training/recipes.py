@@ -104,6 +104,7 @@ RECIPES = {
 RECIPES["fusion"] = Recipe(
     "fusion",
     steps=7500,
+    further=5000,
     batch=8,
     rate=1.2e-3,
     weight_decay=0.05,
