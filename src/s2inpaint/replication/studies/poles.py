@@ -40,9 +40,9 @@ KINDS = {
 }
 PLACES = ("equator", "pole", "beside")
 RADII = (2.5, 10.0, 40.0)  #: In cells. From field to field they vary by half a cell either way.
-#: The number of fields at each radius. A pair takes three or five fills, so it has fewer.
+#: The number of fields at each radius. A pair takes three or five fills, so it has no large hole.
 SCALAR_FIELDS = (10, 10, 2)
-PAIR_FIELDS = (4, 3, 0)
+PAIR_FIELDS = (10, 10, 0)
 TOLERANCES = {"rmse": 0.05}
 
 LEVEL = 6
