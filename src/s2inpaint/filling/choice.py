@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from torch import nn
+
 from .. import weights
 from ..networks import HaarNet, PlainNet
 from ..options import Options
@@ -18,7 +20,7 @@ from .holes import Fill, Plane
 
 _KINDS = {HaarNet: "an improved network", PlainNet: "a plain network", Fusion: "a fusion"}
 #: The kinds of network that each solver can run.
-_FITS: dict[str, tuple[type, ...]] = {
+_FITS: dict[str, tuple[type[nn.Module], ...]] = {
     "one pass": (HaarNet, PlainNet),
     "plug-and-play": (HaarNet, PlainNet),
     "gaussian-pnp": (HaarNet,),  # a plain network has no input for the noise level

@@ -54,7 +54,7 @@ def fill_nearest(gaps: Gaps, rule: Rule) -> Array:
     values = gaps.values.copy()
     unknown = gaps.unknown.copy()
     while (unknown & gaps.wanted).any():
-        faces = np.flatnonzero(unknown.any(axis=(1, 2)))
+        faces = np.flatnonzero(unknown.any(axis=(1, 2))).tolist()
         found = {face: _nearest_on_face(values, unknown, rule, face) for face in faces}
         filled = {face: plane for face, plane in found.items() if plane is not None}
         if not filled:

@@ -178,8 +178,8 @@ def extend(picture: Picture, retag: Callable[[bytes | None], bytes]) -> dict[str
     old = picture.native["segments"]
     packets = _bodies(old, _XMP)
     # GPano goes into the first packet, and into any other that would contradict it.
-    first, *others = packets or [picture.xmp]
-    packets = [retag(first), *(retag(p) if b"FullPano" in p else p for p in others)]
+    first = packets[0] if packets else picture.xmp
+    packets = [retag(first), *(retag(p) if b"FullPano" in p else p for p in packets[1:])]
     if max(map(len, packets)) > MAX_XMP:
         raise Refusal("its XMP has no room for GPano tags: convert it to PNG or TIFF first")
     segments = _split(_APP1, _EXIF, picture.exif or b"")

@@ -105,8 +105,8 @@ def _place_on_earth(picture: Picture, page: Any) -> None:
     tie = _numbers(page, Tag.MODEL_TIE_POINT)  # column, row, 0, longitude, latitude, height
     matrix = _numbers(page, Tag.MODEL_TRANSFORMATION)
     if len(matrix) == 16 and not (matrix[1] or matrix[4]):  # it does not rotate
-        scale = (matrix[0], -matrix[5])
-        tie = (0, 0, 0, matrix[3], matrix[7], 0)
+        scale = [matrix[0], -matrix[5]]
+        tie = [0, 0, 0, matrix[3], matrix[7], 0]
     table = _numbers(page, Tag.GEO_KEYS)  # a header, then rows of key, place, count and value
     keys = dict(zip(table[4::4], table[7::4], strict=False))
     in_angles = keys.get(_MODEL_TYPE) == _LATITUDE_LONGITUDE
