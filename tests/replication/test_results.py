@@ -9,6 +9,7 @@ from safetensors.torch import load_file, save_file
 
 import s2inpaint as s2
 from s2inpaint import outside, weights
+from s2inpaint.options import DEFAULT
 from s2inpaint.replication import (
     ablations,
     datasets,
@@ -28,6 +29,7 @@ from s2inpaint.replication.cases import (
     Case,
     plan,
 )
+from s2inpaint.replication.studies import photos
 
 CHECK = ("verify", "--study", "bundled", "--image", "camera", "--missing", 0.8, "--method")
 
@@ -61,7 +63,19 @@ def test_the_default_method_beats_biharmonic_in_every_stored_case():
         .pivot(index=["image", "missing"], columns="method")
     )
     assert len(wide) == 20
-    assert (wide.psnr["double-pnp"] > wide.psnr["biharmonic"]).all()
+    for method in ("double-pnp", DEFAULT):
+        assert (wide.psnr[method] > wide.psnr["biharmonic"]).all()
+
+
+def test_the_frame_earns_its_place_on_photographs():
+    rows = results.stored("photos")
+    means = rows.pivot_table("psnr", [rows.image.map(photos.set_of), "missing"], "method")
+    gain = means[DEFAULT] - means["double-pnp"]
+    assert gain["urban", 0.5] >= 1.4
+    assert gain["urban"].mean() >= 0.5
+    assert gain["natural"].mean() >= 0.1
+    assert gain.min() >= -0.05
+    assert (means[DEFAULT] - means[photos.CONTROL])["urban"].mean() > 0
 
 
 @pytest.mark.parametrize("seed", SEEDS)

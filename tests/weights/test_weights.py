@@ -1,12 +1,13 @@
 import json
 import pickle
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import pytest
 import torch
 from safetensors.torch import save_file
 
 from s2inpaint import weights
+from s2inpaint.filling.fusion import Fusion
 from s2inpaint.networks import WAYS, HaarNet, PlainNet
 from s2inpaint.replication.studies import controls
 from s2inpaint.training.recipes import CONTROLS, RECIPES, Recipe, chosen
@@ -31,6 +32,11 @@ def test_the_controls_come_from_their_recipes(control, seed):
     assert_made_by(path, chosen(f"control-{control}", seed=seed))
 
 
+def test_the_fusions_control_is_trained_as_long_and_differs_only_in_the_frame():
+    recipe = replace(RECIPES["fusion"], name="control-no-frame", frame=False)
+    assert_made_by(controls.path_of("control-no-frame"), recipe)
+
+
 def test_the_wide_control_is_as_large_as_two_stages():
     wide, double = (
         sum(p.numel() for p in weights.load(controls.path_of(f"control-{name}-0")).parameters())
@@ -48,9 +54,13 @@ def test_a_plain_network_survives_saving(tmp_path, way):
     torch.testing.assert_close(weights.load(tmp_path / "w")(x), network(x))
 
 
-def test_format_1_still_loads():
-    assert weights.describe(weights.path_of("double"))["format"] == 1
-    assert isinstance(weights.load(weights.path_of("double")), HaarNet)
+@pytest.mark.parametrize(
+    ("name", "version", "kind"),
+    [("double", 1, HaarNet), ("plain-double", 2, PlainNet), ("fusion", 3, Fusion)],
+)
+def test_every_format_loads(name, version, kind):
+    assert weights.describe(weights.path_of(name))["format"] == version
+    assert isinstance(weights.load(weights.path_of(name)), kind)
 
 
 def test_pickles_and_later_formats_are_refused(tmp_path):
