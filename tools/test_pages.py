@@ -202,7 +202,7 @@ def test_the_menu_opens_on_a_phone(page, site):
     page.wait_for_url("**/framelets.html")
 
 
-def test_each_figure_of_the_paper_but_its_network_has_a_counterpart():
+def test_each_picture_of_the_papers_experiments_has_a_counterpart():
     text = "".join((HTML / f"{name}.html").read_text(encoding="utf-8") for name in PAGES)
     numbers = re.findall(r"<figcaption>Figure (\d+) of the paper", text)
-    assert sorted(map(int, numbers)) == [1, 2, *range(4, 15)]  # we never saw its layers
+    assert sorted(map(int, numbers)) == list(range(4, 15))  # we never saw its three diagrams
