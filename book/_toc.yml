@@ -1,6 +1,9 @@
 format: jb-book
 root: index
 parts:
+  - caption: Start here
+    chapters:
+      - file: live
   - caption: The method
     chapters:
       - file: problem
@@ -9,6 +12,8 @@ parts:
       - file: networks
       - file: admm
       - file: training
+      - file: fourier
+      - file: own_experiment
   - caption: The replication
     chapters:
       - file: data

@@ -11,7 +11,8 @@ import yaml
 
 BOOK = Path(__file__).parents[1] / "book"
 PARTS = yaml.safe_load((BOOK / "_toc.yml").read_text(encoding="utf-8"))["parts"]
-METHOD = [chapter["file"] for chapter in PARTS[0]["chapters"]]
+TEACHING = next(part for part in PARTS if part["caption"] == "The method")
+METHOD = [chapter["file"] for chapter in TEACHING["chapters"]]
 HIDING = {"hide-input", "hide-cell", "remove-input", "remove-cell"}
 
 
