@@ -12,7 +12,9 @@ from pathlib import Path
 import pytest
 
 import s2inpaint as s2
+from s2inpaint.options import DEFAULT
 from s2inpaint.replication import results, tables
+from s2inpaint.replication.studies import photos
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -29,8 +31,26 @@ def test_the_readme_quotes_the_stored_results():
     quoted = dict(re.findall(r"\| (?:`([\w-]+)`|its best)[^|]*\| \**([\d.]+)\** \|$", README, re.M))
     assert len(quoted) == 7
     assert quoted == {name: f"{figures[name or 'paper']:.2f}" for name in quoted}
-    assert f"in {figures['pairs_won']} of the 20 cases" in README
-    assert f"{figures['double-pnp'] - figures['twins-biharmonic']:.2f} dB above" in README
+    assert f"in {figures['default_won']} of the 20 cases" in README
+    assert f"twins baseline wins {figures['twins_won']} of them" in README
+
+
+def test_the_readme_quotes_the_photographs_the_training_and_the_benchmark():
+    rows = results.stored("photos")
+    means = rows.pivot_table("psnr", rows.image.map(photos.set_of), "method")
+    gain = means[DEFAULT] - means["double-pnp"]
+    hours = tables.training_hours
+    bench = json.loads((ROOT / "data/benchmark.json").read_text(encoding="utf-8"))
+    slower = bench["rivals_float32"]
+    for phrase in (
+        f"gains {gain['urban']:.2f} dB",
+        f"{gain['natural']:.2f} dB for nature",
+        f"{hours('plain-double'):.1f} CPU hours of training, against {hours('double'):.1f}",
+        f"{hours('fusion'):.1f} more",
+        f"{bench['rivals'][DEFAULT]:.1f} s with bfloat16",
+        f"{slower[DEFAULT]:.1f} s, or {slower[DEFAULT] / slower['biharmonic']:.1f} times",
+    ):
+        assert phrase in " ".join(README.split())
 
 
 def test_the_stored_benchmark_belongs_to_the_shipped_weights():
@@ -41,7 +61,7 @@ def test_the_stored_benchmark_belongs_to_the_shipped_weights():
 def test_the_api_page_lists_the_public_names():
     assert (
         sorted(
-            re.findall(r":: s2inpaint\.(\w+)", (ROOT / "book/api.md").read_text(encoding="utf-8"))
+            re.findall(r":: s2inpaint\.(\w+)\n", (ROOT / "book/api.md").read_text(encoding="utf-8"))
         )
         == s2.__all__
     )
