@@ -43,33 +43,42 @@ SETTINGS = (
     f"iterations={len(THRESHOLDS)}"
 )
 _TINY = 1e-20  # keeps a flat square from dividing by zero
+# The sine window. It carries the transform's factor too, which saves a pass over the data.
+_FADE = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW) / np.sqrt(WINDOW)
+# Between (batch, across, frequency across, down, frequency down) and the order of `analyse`.
+_BY_SQUARE = (0, 3, 1, 4, 2)
+_BY_COLUMN = (0, 2, 4, 1, 3)
 
 
-def _window(like: Tensor) -> Tensor:
-    cells = torch.arange(WINDOW, dtype=like.dtype, device=like.device)
-    sine = torch.sin(torch.pi * (cells + 0.5) / WINDOW)
-    return torch.outer(sine, sine)
+def _cut(lines: Tensor) -> Tensor:
+    """The last axis as ``(pieces, WINDOW)``: pieces that overlap by half, and fade at both ends."""
+    wrapped = torch.cat([lines, lines[..., :HOP]], dim=-1)
+    return wrapped.unfold(-1, WINDOW, HOP) * lines.new_tensor(_FADE)
+
+
+def _join(pieces: Tensor) -> Tensor:
+    """The adjoint of :func:`_cut`. The second half of a piece lies on the first of the next."""
+    first, second = (pieces * pieces.new_tensor(_FADE)).chunk(2, dim=-1)
+    return second.roll(1, dims=-2).add_(first).flatten(-2)
 
 
 def analyse(x: Tensor) -> Tensor:
     """The coefficients ``(batch, H / HOP, W / HOP, WINDOW, HOP + 1)`` of ``x``.
 
-    The other half of each spectrum mirrors this one, and is left out.
+    The other half of each spectrum mirrors this one, and is left out. The rows go first and
+    then the columns, so a row is transformed once for the two squares that share it.
     """
-    wrapped = F.pad(x, (0, HOP, 0, HOP), mode="circular")
-    squares = wrapped[:, 0].unfold(1, WINDOW, HOP).unfold(2, WINDOW, HOP)
-    return torch.fft.rfft2(squares * _window(x), norm="ortho")
+    rows = torch.fft.rfft(_cut(x[:, 0]))
+    columns = torch.fft.fft(_cut(rows.movedim(1, -1)))
+    return columns.permute(_BY_SQUARE)
 
 
 def synthesise(coefficients: Tensor) -> Tensor:
     """The adjoint of :func:`analyse`, which is also its inverse."""
-    squares = torch.fft.irfft2(coefficients, norm="ortho")
-    squares = squares * _window(squares)
-    # The lower half of a square lies on the upper half of the next, and likewise sideways.
-    halves = squares[..., :HOP, :] + squares[..., HOP:, :].roll(1, dims=1)
-    blocks = halves[..., :HOP] + halves[..., HOP:].roll(1, dims=2)
-    batch, rows, cols = blocks.shape[:3]
-    return blocks.transpose(2, 3).reshape(batch, 1, rows * HOP, cols * HOP)
+    # With norm="forward" the inverse transforms bring no factor of their own.
+    columns = _join(torch.fft.ifft(coefficients.permute(_BY_COLUMN), norm="forward"))
+    rows = _join(torch.fft.irfft(columns.movedim(-1, 1), norm="forward"))
+    return rows[:, None]
 
 
 def shrink(coefficients: Tensor, threshold: float) -> Tensor:
@@ -78,10 +87,11 @@ def shrink(coefficients: Tensor, threshold: float) -> Tensor:
     Here t is ``threshold`` times the RMS coefficient of the same square, so faint texture
     is treated like strong texture.
     """
-    power = coefficients.real.square() + coefficients.imag.square()
+    real, imaginary = torch.view_as_real(coefficients).square().unbind(-1)
+    power = real + imaginary
     level = threshold**2 * power.mean(dim=(-2, -1), keepdim=True) + _TINY
-    ratio = (power / level).square()
-    return coefficients * (ratio / (ratio + 1))
+    ratio = power.div_(level).square_()
+    return coefficients * ratio.div_(ratio + 1)
 
 
 def trend_of(x: Tensor) -> Tensor:
