@@ -30,6 +30,10 @@ ROOT = Path(__file__).resolve().parents[1]
 BOOK = ROOT / "book"
 JOBS = min(results.cores(), 4)
 LARGE = ("caltech101",)  # fetched only by `s2inpaint data` and by training
+RECOMPUTED = (
+    "This build recomputed the degraded rows and our four improved methods from the pixels. "
+    "The other rows are stored results."
+)
 
 
 def repository():
@@ -112,7 +116,7 @@ def run_chapter(path, notebook, lacking, refresh, source):
         if refresh and notebook != nbformat.read(path, 4):
             nbformat.write(notebook, path)
         if path.stem == "table2" and (source.with_name("experiments") / "classic.csv").exists():
-            note(notebook, "note", "This build recomputed the paper's 100 cells from the pixels.")
+            note(notebook, "note", RECOMPUTED)
     nbformat.write(notebook, source / path.name)
 
 
