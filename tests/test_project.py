@@ -76,6 +76,16 @@ def test_the_notebooks_are_executed_small_and_free_of_local_paths():
         assert all(cell.get("execution_count", True) for cell in json.loads(text)["cells"])
 
 
+def test_a_solution_is_hidden_in_the_page_and_in_jupyter():
+    notebooks = (ROOT / "book").glob("*.ipynb")
+    cells = [cell for path in notebooks for cell in json.loads(path.read_bytes())["cells"]]
+    solutions = [c["metadata"] for c in cells if "hide-cell" in c["metadata"].get("tags", [])]
+    assert solutions
+    for solution in solutions:
+        assert solution["mystnb"]["code_prompt_show"] == "Show the solution"
+        assert solution["jupyter"] == {"outputs_hidden": True, "source_hidden": True}
+
+
 def test_changing_a_stored_number_fails_nbval(tmp_path):
     text = (ROOT / "book/verdict.ipynb").read_text(encoding="utf-8")
     changed, count = re.subn(r"(system averages )\d+", r"\g<1>99", text)
