@@ -113,7 +113,7 @@ def pad(x: Signal, width: int, rule: Rule = cube) -> Signal:
     A convolution on the sphere is then three lines, for ``x`` of ``(batch, C, 6, n, n)``::
 
         padded = halos.pad(x, 1)
-        kernel = torch.randn(8, C, 1, 3, 3)  # one face deep, so that it never mixes faces
+        kernel = torch.randn(8, C, 1, 3, 3)  # one face deep, so no faces mix
         y = torch.nn.functional.conv3d(padded, kernel)  # (batch, 8, 6, n, n)
 
     Args:
