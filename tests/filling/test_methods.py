@@ -73,6 +73,16 @@ def test_biharmonic_is_scikit_images(sphere, missing):
     np.testing.assert_allclose(s2.inpaint(sphere * 1.0, missing, "biharmonic")[2], expected)
 
 
+@pytest.mark.parametrize("shared", [True, False])
+def test_biharmonic_fills_each_channel_as_if_it_were_alone(sphere, missing, shared):
+    missing[3] = True  # this face is filled from its neighbours
+    planes = [sphere * 1.0, sphere[::-1] / 100 - 7]
+    masks = [missing, missing if shared else missing[::-1]]
+    filled = s2.inpaint(np.stack(planes, -1), np.stack(masks, -1), "biharmonic")
+    for c in range(2):
+        np.testing.assert_allclose(filled[..., c], s2.inpaint(planes[c], masks[c], "biharmonic"))
+
+
 def test_plug_and_play_beats_one_pass_and_that_beats_biharmonic(rng):
     x = s2.sample(data.camera()[::4, ::4], 6)
     missing = rng.random(x.shape) < 0.7

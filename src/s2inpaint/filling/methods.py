@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -75,18 +76,30 @@ def fill_faces(gaps: Gaps, rule: halos.Rule, options: Options) -> Array:
     channels = [c for c in range(out.shape[3]) if wanted[..., c].any()]
     require_observed(Gaps(out, unknown, wanted))
     if options.method == "biharmonic":
-        for c in channels:
-            filled = solvers.with_biharmonic(out[..., c], unknown[..., c], rule)
-            out[..., c][wanted[..., c]] = cast_like(filled[wanted[..., c]], out.dtype)
+        _fill_biharmonic(Gaps(out, unknown, wanted), channels, rule)
     elif channels:
         photo = _by_luma(options) and len(channels) == out.shape[3] == 3
-        same = photo and all(np.array_equal(unknown[..., 0], unknown[..., c]) for c in (1, 2))
         with one_thread():
-            if same:
+            if photo and _same_gaps(unknown, channels):
                 _fill_colour(Gaps(out, unknown, wanted), rule, options)
             else:
                 _fill_channels(Gaps(out, unknown, wanted), channels, rule, options)
     return result
+
+
+def _same_gaps(unknown: Array, channels: list[int]) -> bool:
+    return all(np.array_equal(unknown[..., a], unknown[..., b]) for a, b in pairwise(channels))
+
+
+def _fill_biharmonic(gaps: Gaps, channels: list[int], rule: halos.Rule) -> None:
+    """Fill ``gaps.values`` in place, and all channels at once if they have the same gaps."""
+    together = len(channels) > 1 and _same_gaps(gaps.unknown, channels)
+    for group in [channels] if together else [[c] for c in channels]:
+        planes = np.moveaxis(gaps.values[..., group], -1, 0)
+        filled = solvers.with_biharmonic(planes, gaps.unknown[..., group[0]], rule)
+        for c, plane in zip(group, filled, strict=True):
+            here = gaps.wanted[..., c]
+            gaps.values[..., c][here] = cast_like(plane[here], gaps.values.dtype)
 
 
 def _by_luma(options: Options) -> bool:

@@ -185,15 +185,21 @@ def with_framelets(x: Array, unknown: Array, rule: Rule, p: Parameters = FRAMELE
 def with_biharmonic(x: Array, unknown: Array, rule: Rule) -> Array:
     """scikit-image's biharmonic fill, face by face.
 
-    A face with nothing observed is filled last, from the rims of its neighbours.
+    ``x`` may have channels in front. They share the gaps, and so one linear system, whose
+    factors are nearly all the work. A face with nothing observed is filled last, from the rims
+    of its neighbours.
     """
     from skimage.restoration import inpaint_biharmonic
 
-    x, unknown = np.where(unknown, 0.0, x.astype(np.float64)), unknown.copy()
+    fill = partial(inpaint_biharmonic, channel_axis=0)
+    planes = np.where(unknown, 0.0, x.astype(np.float64)).reshape(-1, *unknown.shape)
+    unknown = unknown.copy()
     for face in np.flatnonzero(unknown.any(axis=(1, 2)) & ~unknown.all(axis=(1, 2))):
-        x[face], unknown[face] = inpaint_biharmonic(x[face], unknown[face]), False
+        planes[:, face] = fill(planes[:, face], unknown[face])
+        unknown[face] = False
     while unknown.any():
-        padded, empty = pad(x, 2, rule), pad(unknown, 2, rule)
+        padded, empty = pad(planes, 2, rule), pad(unknown, 2, rule)
         face = min(np.flatnonzero(unknown[:, 0, 0]), key=lambda f: empty[f].sum())
-        x[face], unknown[face] = inpaint_biharmonic(padded[face], empty[face])[2:-2, 2:-2], False
-    return x
+        planes[:, face] = fill(padded[:, face], empty[face])[:, 2:-2, 2:-2]
+        unknown[face] = False
+    return planes.reshape(x.shape)
