@@ -75,6 +75,17 @@ def test_a_score_on_few_cells_is_the_same_with_and_without_bfloat16(monkeypatch)
     assert os.environ["S2INPAINT_BFLOAT16"] == "0"
 
 
+def test_panoramas_that_are_filled_together_score_as_they_do_alone(monkeypatch):
+    pictures = {"top": data.astronaut()[:16, :32], "middle": data.astronaut()[200:216, 200:232]}
+    monkeypatch.setattr(datasets, "panorama_names", lambda: list(pictures))
+    monkeypatch.setattr(datasets, "panorama", pictures.get)
+    missing = datasets.random_missing((16, 32), 0.7, seed=5)
+    for name, picture in pictures.items():
+        case = Case("pixels", name, 0, 0.7, 5, "biharmonic")
+        alone = own_grids.score(case, datasets.grey(picture), missing)
+        assert own_grids.measure(case) == pytest.approx(alone)
+
+
 def test_twins_are_exact_and_use_no_lost_value(problem):
     truth, degraded, missing = problem
     copied, still = copy_twins(degraded, missing, (32, 32))

@@ -106,9 +106,9 @@ def parameters_of(case: Case) -> str:
 def _scores(case: Case, truth: Array) -> dict[str, float]:
     if study := studies.find(case.dataset):
         return study.measure(case)
-    missing = random_missing(truth.shape, case.missing, case.seed)
     if case.level == 0:
-        return own_grids.score(case, truth, missing)
+        return own_grids.measure(case)
+    missing = random_missing(truth.shape, case.missing, case.seed)
     if case.variant:
         filled = ablations.ablate(truth * ~missing, missing, case.variant)
     else:

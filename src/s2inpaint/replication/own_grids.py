@@ -10,6 +10,8 @@ the rounding of bfloat16 does not average out.
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import ndimage
 
@@ -61,19 +63,41 @@ def _fill_nadir(picture: Array, cap: Array, method: str) -> Array:
     return inpaint_equirect(picture, cap, method)
 
 
+@lru_cache(maxsize=1)
+def _all_by_biharmonic(ratio: float, seed: int) -> dict[str, Array]:
+    """Every panorama's fill. They share a mask, so as channels they cost no more than one."""
+    names = datasets.panorama_names()
+    stack = np.dstack([datasets.grey(datasets.panorama(name)) for name in names])
+    missing = datasets.random_missing(stack.shape[:2], ratio, seed)
+    filled = inpaint_equirect(stack * ~missing[..., None], missing, "biharmonic")
+    return dict(zip(names, np.moveaxis(filled, -1, 0), strict=True))
+
+
+def _latitudes(picture: Array) -> Array:
+    return Layout.between(90, -90, len(picture)).lat[:, None]
+
+
+def _picture_scores(truth: Array, filled: Array, scored: Array | bool = True) -> dict[str, float]:
+    error = _rms(filled.astype(float) - truth, np.cos(np.radians(_latitudes(truth))) * scored)
+    return {"psnr": 20 * np.log10(255 / error), "rmse": error}
+
+
+def measure(case: Case) -> dict[str, float]:
+    """The scores of a case, on its own data and mask."""
+    truth = truth_of(case)
+    if (case.dataset, case.method, case.variant) == ("pixels", "biharmonic", ""):
+        return _picture_scores(truth, _all_by_biharmonic(case.missing, case.seed)[case.image])
+    return score(case, truth, datasets.random_missing(truth.shape, case.missing, case.seed))
+
+
 @float32_only()
 def score(case: Case, truth: Array, missing: Array) -> dict[str, float]:
     """Area-weighted PSNR for panoramas, and RMS error at the lost cells for fields."""
+    if case.variant == "nadir":  # scored inside the hole alone
+        cap = np.broadcast_to(_latitudes(truth) < NADIR - 90, truth.shape)
+        return _picture_scores(truth, _fill_nadir(truth * ~cap, cap, case.method), cap)
     if case.dataset == "pixels":
-        lat = Layout.between(90, -90, len(truth)).lat[:, None]
-        weight = np.cos(np.radians(lat))
-        if case.variant == "nadir":  # scored inside the hole alone
-            missing = np.broadcast_to(lat < NADIR - 90, truth.shape)
-            weight = weight * missing
-        fill = _fill_nadir if case.variant == "nadir" else inpaint_equirect
-        filled = fill(truth * ~missing, missing, case.method)
-        error = _rms(filled.astype(float) - truth, weight)
-        return {"psnr": 20 * np.log10(255 / error), "rmse": error}
+        return _picture_scores(truth, inpaint_equirect(truth * ~missing, missing, case.method))
     missing = missing & np.isfinite(truth)
     damaged = np.where(missing, np.nan, truth)
     if case.image == "wmap-k":
