@@ -204,5 +204,5 @@ def test_the_menu_opens_on_a_phone(page, site):
 
 def test_each_picture_of_the_papers_experiments_has_a_counterpart():
     text = "".join((HTML / f"{name}.html").read_text(encoding="utf-8") for name in PAGES)
-    numbers = re.findall(r"<figcaption>Figure (\d+) of the paper", text)
+    numbers = re.findall(r"<figcaption>Our counterpart to the paper.*?s Figure (\d+)", text)
     assert sorted(map(int, numbers)) == list(range(4, 15))  # we never saw its three diagrams

@@ -1,4 +1,4 @@
-"""S2HaarNet and Double-S2HaarNet (section 3.1 and Figure 3 of the paper).
+"""S2HaarNet and Double-S2HaarNet (section 3.1 of the paper).
 
 A stage is an encoder and a decoder joined by concatenated skips, in which the framelet
 decomposition is the only way down and the reconstruction the only way up. S2HaarNet is
