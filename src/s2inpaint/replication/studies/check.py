@@ -14,6 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from ... import outside
+from ..._devices import float32_only
 from ..._extras import require
 from ...files.check import estimate
 from ...files.job import Outcome
@@ -116,6 +117,7 @@ def damage(case: Case) -> tuple[Array, Array, Layout | None]:
     return _damage_panorama(case, rng)
 
 
+@float32_only()  # on so few cells, the rounding of bfloat16 does not average out
 def measure(case: Case) -> dict[str, float]:
     truth, lost, layout = damage(case)
     options = Options(case.method)
