@@ -88,7 +88,7 @@ def test_a_solution_is_hidden_in_the_page_and_in_jupyter():
 
 def test_changing_a_stored_number_fails_nbval(tmp_path):
     text = (ROOT / "book/verdict.ipynb").read_text(encoding="utf-8")
-    changed, count = re.subn(r"(system averages )\d+", r"\g<1>99", text)
+    changed, count = re.subn(r"(They do, by )\d+", r"\g<1>99", text)
     assert count == 1
     (tmp_path / "verdict.ipynb").write_text(changed, encoding="utf-8")
     command = [sys.executable, "-m", "pytest", "--nbval", "--nbval-current-env"]
