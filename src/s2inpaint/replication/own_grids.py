@@ -23,7 +23,7 @@ from ..maps.layout import Layout
 from ..maps.sky.healpix import inpaint_healpix
 from ..sampling import cast_like, read_map
 from . import datasets
-from .cases import NADIR, Case
+from .cases import NADIR, STUDIES, Case
 
 
 def truth_of(case: Case) -> Array:
@@ -63,7 +63,7 @@ def _fill_nadir(picture: Array, cap: Array, method: str) -> Array:
     return inpaint_equirect(picture, cap, method)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=len(STUDIES["pixels"]))  # `verify` takes the ratios in turn for each picture
 def _all_by_biharmonic(ratio: float, seed: int) -> dict[str, Array]:
     """Every panorama's fill. They share a mask, so as channels they cost no more than one."""
     names = datasets.panorama_names()
