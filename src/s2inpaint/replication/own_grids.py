@@ -65,7 +65,7 @@ def _fill_nadir(picture: Array, cap: Array, method: str) -> Array:
 
 @lru_cache(maxsize=len(STUDIES["pixels"]))  # `verify` takes the ratios in turn for each picture
 def _all_by_biharmonic(ratio: float, seed: int) -> dict[str, Array]:
-    """Every panorama's fill. They share a mask, so as channels they cost no more than one."""
+    """Every panorama's fill. They share a mask, so as channels they share the factors."""
     names = datasets.panorama_names()
     stack = np.dstack([datasets.grey(datasets.panorama(name)) for name in names])
     missing = datasets.random_missing(stack.shape[:2], ratio, seed)
