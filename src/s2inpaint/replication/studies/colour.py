@@ -42,6 +42,9 @@ def parameters(case: Case) -> str:
 def measure(case: Case) -> dict[str, float]:
     truth = sample(pixels(case), case.level)
     missing = datasets.random_missing(truth.shape[:3], case.missing, case.seed)
-    planes = [restore(plane, missing, case.method) for plane in np.moveaxis(truth, 3, 0)]
-    filled = np.stack(planes, axis=3)
+    if case.method == "biharmonic":  # the channels stay apart, but share one factorisation
+        filled = restore(truth, missing, case.method)
+    else:
+        planes = [restore(plane, missing, case.method) for plane in np.moveaxis(truth, 3, 0)]
+        filled = np.stack(planes, axis=3)
     return {"psnr": psnr(truth, filled), "ssim": ssim(truth, filled)}
