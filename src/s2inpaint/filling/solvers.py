@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,10 +10,11 @@ import numpy as np
 from torch import nn
 from tqdm import tqdm
 
+from .._devices import has_bfloat16
 from ..admm import ADMM
 from ..grid import Array
 from ..networks import HaarNet, PlainNet, rough_fill
-from . import fourier
+from . import fourier, passes
 from .fusion import Fusion
 from .halos import Rule, pad
 from .tiles import HALO, Tiles, any_in_blocks, from_blocks, to_blocks
@@ -90,7 +91,13 @@ class NetworkDenoiser:
 
     def first_pass(self, x: Array) -> Array:
         """The network alone, which needs no estimate at the unknown cells."""
-        return self._apply(x, None, self.views[0])
+        view = self.views[0]
+
+        def inputs() -> Hashable:
+            precision = x.dtype, has_bfloat16(self.device)
+            return self.network, view, precision, self.tiles.key(), x.tobytes()
+
+        return passes.once(partial(self._apply, x, None, view), inputs)
 
     def __call__(self, x: Array, sigma: float) -> Array:
         self.calls += 1
@@ -101,8 +108,8 @@ class NetworkDenoiser:
         return self.tiles.apply(estimate, x, self.device, self.tick, coarse=True)
 
 
-def _bar(tiles: Tiles, passes: int, progress: bool) -> tqdm:
-    total = len(tiles.parts) * passes
+def _bar(tiles: Tiles, rounds: int, progress: bool) -> tqdm:
+    total = len(tiles.parts) * rounds
     return tqdm(None, "filling", total, False, unit="tile", delay=1, disable=not progress)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import torch
@@ -75,6 +75,7 @@ class Tiles:
 
     def __init__(self, unknown: Array, rule: Rule, tile: int = TILE, halo: int = HALO) -> None:
         self.unknown, self.halo = unknown, halo
+        self._cut = rule, tile, halo
         self.parts: list[tuple[tuple[int, slice, slice], Window]] = []
         busy, span = any_in_blocks(unknown, _STEP), tile // _STEP
         for face, i, j in np.argwhere(any_in_blocks(busy, span)):
@@ -83,6 +84,10 @@ class Tiles:
                 rows, cols = range(r0 - halo, r1 + halo), range(c0 - halo, c1 + halo)
                 window = Window(unknown.shape, rule, face, rows, cols)
                 self.parts.append(((face, slice(r0, r1), slice(c0, c1)), window))
+
+    def key(self) -> Hashable:
+        """Equal only for tiles that cover the same cells in the same way."""
+        return self._cut, self.unknown.shape, self.unknown.tobytes()
 
     def apply(
         self,

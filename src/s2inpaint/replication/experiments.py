@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from ..filling import adaptation, fourier, solvers
+from ..filling import adaptation, fourier, passes, solvers
 from ..filling.methods import inpaint
 from ..filling.threads import one_thread
 from ..grid import Array
@@ -138,6 +138,7 @@ def compute(case: Case, folder: Path | None = None) -> dict[str, Any]:
     }
 
 
+@passes.shared()
 def run(
     cases: Sequence[Case], path: Path, folder: Path | None = None, progress: bool = False
 ) -> pd.DataFrame:
