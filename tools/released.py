@@ -8,6 +8,7 @@ import sys
 import tempfile
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import chapter
@@ -17,15 +18,37 @@ from s2inpaint_book import results
 ROOT = Path(__file__).resolve().parents[1]
 LATEST = "f18dd12"
 
+#: What a release's chapters assert of scores that better weights have changed. These lines are
+#: left out and reported, so that the cells after them are tried too. Any other assertion counts.
+OUTDATED = {
+    "f18dd12": {
+        "verdict": ['assert mark(effect(margin)) == "Inconclusive"'],
+        "paper_system": ["assert lead.low < 0 < lead.high"],
+    },
+}
 
-def fault_in(path):
+
+def leave_out(notebook, claims):
+    """Put ``pass`` in the place of each of these statements."""
+    for claim in claims:
+        cells = [cell for cell in notebook.cells if claim in cell.source]
+        if len(cells) != 1:
+            raise ValueError(f"expected one cell with `{claim}`, got {len(cells)}")
+        cells[0].source = cells[0].source.replace(claim, "pass")
+
+
+def fault_in(path, outdated):
     """Why a notebook fails, or None if it runs to its end."""
+    claims = outdated.get(path.stem, [])
     try:
-        chapter.execute(chapter.parse(path.read_bytes()), path.parent)
+        notebook = chapter.parse(path.read_bytes())
+        leave_out(notebook, claims)
+        chapter.execute(notebook, path.parent)
     except ValueError as error:
         print(f"{path.name}: {error}", flush=True)
         return error
-    print(f"{path.name}: runs", flush=True)
+    without = "".join(f"\n  without its outdated `{claim}`" for claim in claims)
+    print(f"{path.name}: runs{without}", flush=True)
     return None
 
 
@@ -37,11 +60,12 @@ def main():
     command = ["git", "archive", "--format=zip", "--end-of-options", given.release, "book"]
     archive = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout
     os.environ["OMP_NUM_THREADS"] = "1"
+    run = partial(fault_in, outdated=OUTDATED.get(given.release, {}))
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(results.cores()) as pool:
         zipfile.ZipFile(io.BytesIO(archive)).extractall(folder)
         found = sorted(Path(folder).rglob("*.ipynb"))
         paths = [path for path in found if path.stem in given.chapters or not given.chapters]
-        faults = list(filter(None, pool.map(fault_in, paths)))
+        faults = list(filter(None, pool.map(run, paths)))
     print(f"{len(paths) - len(faults)} of {len(paths)} chapters of {given.release} run.")
     sys.exit(1 if faults or not paths else 0)
 
