@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from .sampling import rotate as rotate
     from .sampling import sample as sample
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "ADMM": "s2inpaint.admm",
