@@ -214,7 +214,9 @@ def benchmark(
     damages = _damages(source, level, missing)
     stored = {} if source.study == "own" else results.by_case(results.stored(source.study))
     rows = []
-    for case in tqdm(damages, "benchmark", leave=False, unit="case", delay=2, disable=not progress):
+    stream = sys.stdout if "ipykernel" in sys.modules else None  # a notebook shows stderr in red
+    bar = tqdm(damages, "benchmark", leave=False, file=stream, delay=2, disable=not progress)
+    for case in bar:
         passes = Passes()
         for name, method in named.items():
             row = stored.get(case._replace(method=method)) if isinstance(method, str) else None
