@@ -19,6 +19,7 @@ from pathlib import Path
 
 import contents
 import numpy as np
+from bench_targets import ADAPTED, targets
 from PIL import Image
 from skimage import data
 
@@ -26,7 +27,7 @@ import s2inpaint as s2
 from s2inpaint.options import DEFAULT
 from s2inpaint_book import outside
 
-ADAPTED = f"{DEFAULT}-adapt"
+PAPER = "plain-double-pnp"
 METHODS = ("telea", "biharmonic", "fourier", "haarnet", "double", "double-pnp", DEFAULT, ADAPTED)
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -130,9 +131,9 @@ def inside_a_solve():
 
 
 def beside_rivals():
-    """The times of the default, double-pnp and biharmonic at 50% missing, taken in turn."""
+    """The times of the default and of biharmonic at 50% missing, taken in turn."""
     _, x, missing = problem(8, 0.5)
-    methods = DEFAULT, "double-pnp", "biharmonic"
+    methods = DEFAULT, "biharmonic"
 
     def seconds(method):
         return timed(partial(fill, x, missing, method), 1)[0]
@@ -273,52 +274,6 @@ def teaching_chapters():
             print(f"{path.name} is left out: it needs `s2inpaint data {' '.join(groups)}`")
 
 
-def targets(solves, inside, nadir, chapters, shared, files, bfloat16, series_mb, **record):
-    def of(method, ratio, level=8, key="seconds"):
-        wanted = method, ratio, level
-        return next(r[key] for r in solves if (r["method"], r["missing"], r["level"]) == wanted)
-
-    default, colour, grey = of(DEFAULT, 0.8), files["colour"], files["grey"]
-    rows = [(f"three at once / one alone, {way}", t[1] / t[0], 3.6) for way, t in shared.items()]
-    rivals, slower = record["rivals"], record["rivals_float32"]
-    rows.append(("default / double-pnp, float32", slower[DEFAULT] / slower["double-pnp"], 0.75))
-    if bfloat16:  # other processors have no target for these
-        rows += [
-            ("default / double-pnp, bfloat16", rivals[DEFAULT] / rivals["double-pnp"], 0.75),
-            ("default / biharmonic, 50% missing", rivals[DEFAULT] / rivals["biharmonic"], 1.2),
-        ]
-    rows += [
-        ("three grey files / one RGB file", grey["seconds"] / colour["seconds"], -2),
-        ("dB lost by the RGB file", grey["psnr"] - colour["psnr"], 0.05),
-        ("double / biharmonic, 50% missing", of("double", 0.5) / of("biharmonic", 0.5), 1),
-        ("double / biharmonic, 90% missing", of("double", 0.9) / of("biharmonic", 0.9), 0.15),
-        ("default / biharmonic, 90% missing", of(DEFAULT, 0.9) / of("biharmonic", 0.9), 0.6),
-        (
-            "network / convolution throughput",
-            inside["network_gflops"] / inside["machine_gflops"],
-            -0.6,
-        ),
-        ("share outside the network and the frame", inside["rest"], 0.2),
-        ("8K nadir job / biharmonic, 90% missing", nadir["seconds"] / of("biharmonic", 0.9), 2.5),
-        ("8K nadir job, peak GB", nadir["peak_gb"], 1.5),
-        ("level 10 / level 8, 80% missing", of(DEFAULT, 0.8, 10) / default, 20),
-        ("level 10, peak GB", of(DEFAULT, 0.8, 10, "peak_gb"), 2),
-        ("memory along time, 640 / 64 steps", series_mb[1] / series_mb[0], 1.2),
-        ("adapted solve, seconds", max(of(ADAPTED, 0.5), of(ADAPTED, 0.9)), 60),
-        ("teaching chapters, most seconds", max(c["seconds"] for c in chapters), 120),
-        ("teaching chapters, most peak GB", max(c["peak_gb"] for c in chapters), 1.5),
-    ]
-    return [  # a negative limit is a floor
-        {
-            "measure": name,
-            "value": value,
-            "target": f"at {'most' if limit > 0 else 'least'} {abs(limit)}",
-            "holds": value <= limit if limit > 0 else value >= -limit,
-        }
-        for name, value, limit in rows
-    ]
-
-
 def rounded(figures):
     return json.loads(json.dumps(figures), parse_float=lambda number: round(float(number), 3))
 
@@ -341,6 +296,7 @@ def main():
     record = {
         "bfloat16": alone(has_bfloat16),
         "float32": alone(without_bfloat16, solve, DEFAULT, 8, 0.5),
+        "paper": [alone(solve, PAPER, 8, ratio) for ratio in (0.5, 0.9)],
         "rivals": alone(beside_rivals),
         "rivals_float32": alone(without_bfloat16, beside_rivals),
         "inside": alone(inside_a_solve),
@@ -356,11 +312,11 @@ def main():
     record["paired"] = [record["rivals"][method] for method in (DEFAULT, "biharmonic")]
     record |= {"solves": solves, "chapters": list(teaching_chapters())}
     for chapter in record["chapters"]:
-        print("chapter {chapter:<10} {seconds:4.0f} s {peak_gb:5.2f} GB".format(**chapter))
-    checks = targets(**record)
+        print("chapter {chapter:<16} {seconds:4.0f} s {peak_gb:5.2f} GB".format(**chapter))
+    checks = targets(rounded(record))  # as stored, so that a reader can repeat each division
     for check in checks:
         verdict = "holds" if check["holds"] else "MISSED"
-        print("{measure:<42} {value:6.2f}  {target:<13}".format(**check), verdict)
+        print("{measure:<42} {value:6.2f}  {target:<13}".format(**check), verdict, check["from"])
     slower = record["rivals_float32"]
     print(
         f"Without bfloat16, the default takes {slower[DEFAULT]:.2f} s at 50% missing, which is "
