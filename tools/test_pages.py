@@ -267,6 +267,9 @@ def test_after_back_the_sliders_of_a_globe_agree_with_its_picture(page, site):
 
 
 def test_a_search_shows_no_folded_code(page, site):
-    page.goto(f"{site}search.html?q=behind", wait_until="networkidle")
+    comment = "The five test images, as globes"
+    page.goto(site + PAGES["data"])
+    assert comment in page.content()
+    page.goto(f"{site}search.html?q=globes", wait_until="networkidle")
     page.wait_for_selector("ul.search p.context")
-    assert "The code behind" not in page.locator("ul.search").inner_text()
+    assert comment not in page.locator("ul.search").inner_text()
