@@ -123,6 +123,14 @@ def test_run_all_leaves_the_solutions_shut(reader, surveys):
     assert faults(survey, surveys) == {}
 
 
+def run_one_cell(reader, path, code):
+    notebook = nbformat.v4.new_notebook(cells=[new_code_cell(code)])
+    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(notebook, path)
+    reader.open(path.name, with_kernel=True)
+    reader.run_all()
+
+
 def test_the_controls_work_in_a_running_kernel(reader, copy):
     code = (
         "import numpy as np\n"
@@ -131,14 +139,23 @@ def test_the_controls_work_in_a_running_kernel(reader, copy):
         "controls({(k,): (x[0], f'panel {k}') for k in '12'}, {'k': '1'}, 'A chooser')\n"
         "turning_globe(x, x + 99, 'A globe', 'A globe')"
     )
-    notebook = nbformat.v4.new_notebook(cells=[new_code_cell(code)])
-    notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3"}
-    nbformat.write(notebook, copy / "controls.ipynb")
-    reader.open("controls.ipynb", with_kernel=True)
-    reader.run_all()
+    run_one_cell(reader, copy / "controls.ipynb", code)
     reader.page.locator("figure.slider input").fill("1")
     assert reader.page.locator("[data-at]:visible").inner_text() == "panel 2"
     canvas = reader.page.locator("s2-globe canvas")
     before = canvas.evaluate("c => c.toDataURL()")
     reader.page.locator("s2-globe input").last.fill("0")
     assert canvas.evaluate("c => c.toDataURL()") != before
+
+
+def test_no_line_ends_between_a_button_and_its_name(reader, copy):
+    code = (
+        "import numpy as np\n"
+        "from s2inpaint_book.plotting.display import controls\n"
+        "names = [f'a method with the long name {k}' for k in range(9)]\n"
+        "panels = {(name,): (np.zeros((4, 4)), name) for name in names}\n"
+        "controls(panels, {'method': names[0]}, 'A chooser')"
+    )
+    run_one_cell(reader, copy / "buttons.ipynb", code)
+    labels = reader.page.locator(".s2-choices label")
+    assert labels.evaluate_all("all => all.map(label => label.getClientRects().length)") == [1] * 9

@@ -41,7 +41,8 @@ def _slider(name: str, values: list[str], first: str) -> str:
 
 def _buttons(name: str, values: list[str], first: str) -> str:
     buttons = "".join(
-        f'<label><input type="radio" name="choice" value="{k}"{" checked" * (value == first)}>'
+        '<label style="display:inline-block">'  # so that no line ends between a button and its name
+        f'<input type="radio" name="choice" value="{k}"{" checked" * (value == first)}>'
         f"{escape(value)}</label> "
         for k, value in enumerate(values)
     )
