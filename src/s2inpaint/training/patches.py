@@ -109,7 +109,7 @@ def draw_patch(rng: Generator, photos: Sequence[Array], size: int, fields: float
     return patch[:: rng.choice([-1, 1]), :: rng.choice([-1, 1])] * rng.choice([-1, 1], p=[0.1, 0.9])
 
 
-def _reduced(rng: Generator, photo: Array) -> Array:
+def reduced(rng: Generator, photo: Array) -> Array:
     """A smaller copy, which is sharper. Caltech101 is softer than a camera's own pixels."""
     size = np.maximum(np.array(photo.shape[::-1]) * rng.uniform(0.45, 0.85), 1).astype(int)
     return np.asarray(Image.fromarray(photo).resize(size.tolist(), Image.Resampling.LANCZOS))
@@ -129,7 +129,7 @@ def draw_textured(
     if rng.random() < 0.3:
         photo = np.ascontiguousarray(photo.T)
     if rng.random() < 0.65:
-        photo = _reduced(rng, photo)
+        photo = reduced(rng, photo)
     rows, cols = np.indices((size, size))
     stretch = 1.0
     if rng.random() > 0.6:
