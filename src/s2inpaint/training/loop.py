@@ -26,8 +26,8 @@ from ..networks import HaarNet, Network, PlainNet
 from ._checkpoints import CHECKPOINT as CHECKPOINT
 from ._checkpoints import Folder, Optimisers, first_record
 from .muon import Muon
-from .objective import step_loss, validate, validate_denoiser, validate_fusion
-from .recipes import Recipe
+from .objective import step_loss, validate, validate_denoiser, validate_fusion, validate_on_maps
+from .recipes import MASKS, Recipe
 
 Trained = Network | Fusion
 
@@ -44,6 +44,8 @@ def _optimisers(network: Trained, recipe: Recipe) -> Optimisers:
 
 
 def _untrained(recipe: Recipe) -> Trained:
+    if recipe.start:
+        return weights.load(weights.path_of(recipe.start))
     with seeded(recipe.seed):
         if recipe.fusion:
             return Fusion.starting_as(weights.shipped("double"), recipe.frame)
@@ -66,6 +68,8 @@ def _results(network: Trained, recipe: Recipe) -> dict[str, Trained]:
 def _validation(recipe: Recipe) -> Callable[..., dict[str, float]]:
     if recipe.fusion:
         return validate_fusion
+    if recipe.source in MASKS:
+        return partial(validate_on_maps, mask=recipe.source)
     return validate_denoiser if recipe.denoiser else validate
 
 

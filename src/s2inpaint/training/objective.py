@@ -13,10 +13,10 @@ from .. import weights
 from ..filling.fusion import Fusion
 from ..grid import Array
 from ..networks import Network, PlainNet
+from .maps import RATIOS, map_patch
 from .patches import draw_mask, draw_patch, draw_textured, photo_patch, sphere_patch
-from .recipes import Recipe
+from .recipes import MASKS, Recipe
 
-RATIOS = (0.5, 0.8, 0.9, 0.95)
 SIGMAS = (5, 20, 50)
 _MOST_NOISE = 50  # grey levels. Weak noise is drawn more often than strong.
 _RIM = 12  # cells at the edge of a patch that the frame reads, and the fusion does not learn from
@@ -86,6 +86,16 @@ def _plain_loss(
     return 100 * torch.stack(errors).sum()
 
 
+def _draw(
+    rng: np.random.Generator, recipe: Recipe, photos: Sequence[Array], size: int
+) -> tuple[Array, Array]:
+    """A clean patch and its missing cells."""
+    if recipe.source in MASKS:
+        return map_patch(rng, photos[int(rng.integers(len(photos)))], size, recipe.source)
+    draw = partial(draw_textured, textures=recipe.textures) if recipe.fusion else draw_patch
+    return draw(rng, photos, size, recipe.fields), draw_mask(rng, size, recipe.holes)
+
+
 def step_loss(
     network: Network | Fusion,
     forward: Callable[..., list[Tensor]],
@@ -101,9 +111,9 @@ def step_loss(
     """
     size, plan = recipe.patch_at(step), np.random.default_rng([recipe.seed, step, 0])
     streams = [np.random.default_rng([recipe.seed, step, 1 + k]) for k in share]
-    draw = partial(draw_textured, textures=recipe.textures) if recipe.fusion else draw_patch
-    clean = _stack([draw(rng, photos, size, recipe.fields) for rng in streams], network)
-    known = 1 - _stack([draw_mask(rng, size, recipe.holes) for rng in streams], network)
+    patches, masks = zip(*(_draw(rng, recipe, photos, size) for rng in streams), strict=True)
+    clean = _stack(patches, network)
+    known = 1 - _stack(masks, network)
     if isinstance(network, Fusion):
         return _fusion_loss(network, forward, clean, known, view=int(plan.integers(1, 16)))
     if isinstance(network, PlainNet):
@@ -154,6 +164,20 @@ def validate_fusion(fusion: Fusion, photos: Sequence[Array]) -> dict[str, float]
             estimate = fusion.estimate(_first_pass(clean, known), known, view=1)
             errors.append(((1 - known) * (estimate - clean))[..., 16:-16, 16:-16] ** 2)
         scores[str(ratio)] = round(float(10 * torch.log10(255**2 / torch.cat(errors).mean())), 3)
+    return scores
+
+
+@torch.no_grad()
+def validate_on_maps(network: PlainNet, photos: Sequence[Array], mask: str) -> dict[str, float]:
+    """PSNR by missing ratio, pooled over a fixed window of each photo as a map."""
+    rng = np.random.default_rng(0)
+    scores = {}
+    for k, ratio in enumerate(RATIOS):
+        chosen = photos[k :: len(RATIOS)] or photos
+        pairs = [map_patch(rng, photo, 48, mask, ratio) for photo in chosen]
+        clean, missing = (_stack(arrays, network) for arrays in zip(*pairs, strict=True))
+        error = (network(clean * (1 - missing))[-1] - clean)[..., 4:-4, 4:-4] ** 2
+        scores[str(ratio)] = round(float(10 * torch.log10(255**2 / error.mean())), 3)
     return scores
 
 

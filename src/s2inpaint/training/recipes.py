@@ -6,6 +6,12 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
+#: The two readings of the paper's mask. It is drawn on the cells, or on the flat picture.
+MASKS = ("cells", "picture")
+#: ``"mixed"`` patches mostly have the geometry of Table 2. The names in ``MASKS`` take each
+#: picture whole as a map, as the paper does.
+SOURCES = ("mixed", *MASKS)
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -41,6 +47,8 @@ class Recipe:
         textures: The share of the fusion's photographs that get a simulated texture.
         wide_steps: The first steps, whose patches are twice as wide.
         keep: Steps after which the weights are also written to a file of their own.
+        start: The shipped network that the run goes on from. By default it starts from nothing.
+        source: Where the patches come from: a name from ``SOURCES``.
     """
 
     name: str
@@ -68,6 +76,8 @@ class Recipe:
     textures: float = 0.0
     wide_steps: int = 0
     keep: tuple[int, ...] = ()
+    start: str = ""
+    source: str = "mixed"
 
     def __post_init__(self) -> None:
         if self.steps < 1 or self.batch < 1 or self.seed < 0:
@@ -77,6 +87,8 @@ class Recipe:
             )
         if self.patch % 4 or not 8 <= self.patch <= 256:
             raise ValueError(f"expected a patch side divisible by 4, 8 to 256, got {self.patch}")
+        if self.source not in SOURCES:
+            raise ValueError(f"expected a source from {', '.join(SOURCES)}, got {self.source!r}")
 
     @property
     def total(self) -> int:
@@ -168,6 +180,11 @@ CONTROLS: dict[str, dict[str, Any]] = {
 _CONTROL = replace(_PLAIN, steps=24 * 300, epoch=300, patch=32, stages=1)
 for _name, _change in CONTROLS.items():
     RECIPES[f"control-{_name}"] = replace(_CONTROL, name=f"control-{_name}", **_change)
+
+# The paper's Double-S2HaarNet goes on under the paper's schedule, in shorter epochs.
+_ON_MAPS = replace(_PLAIN, steps=24 * 350, epoch=350, bfloat16=False, start="plain-double")
+for _name in MASKS:
+    RECIPES[f"control-{_name}"] = replace(_ON_MAPS, name=f"control-{_name}", source=_name)
 
 
 def chosen(
