@@ -10,6 +10,7 @@ import tarfile
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pooch
 
@@ -28,12 +29,13 @@ class DataUnavailable(OSError):
 
 @dataclass(frozen=True)
 class Source:
-    """One row of the registry."""
+    """One row of the registry. ``size`` is in bytes, and 0 if we have not seen the file."""
 
     file: str
     url: str
     checksum: str
     licence: str
+    size: int = 0
 
 
 def project_data() -> Path:
@@ -44,7 +46,8 @@ def project_data() -> Path:
 
 def registry() -> dict[str, Source]:
     with (project_data() / "registry.csv").open(encoding="utf-8", newline="") as file:
-        return {row["file"]: Source(**row) for row in csv.DictReader(file)}
+        rows: list[dict[str, Any]] = list(csv.DictReader(file))
+    return {row["file"]: Source(**row | {"size": int(row["size"] or 0)}) for row in rows}
 
 
 def names(group: str) -> list[str]:

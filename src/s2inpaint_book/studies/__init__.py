@@ -1,6 +1,7 @@
 """The studies, one to a module, which loads on first use. ``verify`` and ``reproduce`` run them.
 
-``classic`` is the paper's Table 2, and ``panoramas`` its Table 1. A study's module has:
+``classic`` is the paper's Table 2, ``f360isod`` its Table 1, and ``panoramas`` that table on
+stand-ins. A study's module has:
 
 - ``plan(missing)``: its cases at one ratio;
 - ``pixels(case)``: the input whose hash is stored, which is the same on every machine;
@@ -25,6 +26,7 @@ _OWN_DAMAGE = (0.0,)  # stands for damage that is not drawn by ratio
 
 #: Studies that can be run at any missing ratio, with the stored ones. The slowest come first.
 AT_ANY_RATIO: dict[str, tuple[float, ...]] = {
+    "f360isod": _FOUR,
     "classic": _FOUR[::-1],
     "pixels": (0.95, 0.8, 0.5),
     "panoramas": _FOUR,
@@ -39,6 +41,9 @@ RATIOS = AT_ANY_RATIO | {
     "search": _FOUR,
     "solver": _FOUR,
     "gains": _FOUR,
+    "masks": _FOUR,
+    "claims": _FOUR,
+    "greys": _FOUR,
     "resampled": _FOUR,
     "turning": (0.8,),
     "premise": (0.5, 0.9),
@@ -59,13 +64,11 @@ RATIOS = AT_ANY_RATIO | {
 
 
 def find(name: str, folder: Path | None = None) -> Any:
-    """The module of a study. ``"f360isod"`` and ``"own"`` are on the pictures in ``folder``."""
-    if name in RATIOS:
-        return import_module(f".{name}", __name__)
+    """The module of a study. With a ``folder``, ``"f360isod"`` and ``"own"`` are its pictures."""
     if name in ("f360isod", "own") and folder is not None:
         from ._pictures import Pictures
 
         return Pictures(name, folder)
-    raise ValueError(
-        f"expected a data set from {', '.join(RATIOS)}, or f360isod with a folder, got {name!r}"
-    )
+    if name in RATIOS:
+        return import_module(f".{name}", __name__)
+    raise ValueError(f"expected a data set from {', '.join(RATIOS)}, got {name!r}")

@@ -29,6 +29,10 @@ CHOSEN: dict[str, dict[str, tuple[str, int]]] = {
 }
 #: For each network, the reading that the same rule takes from both together.
 WINNERS = {"plain-haarnet": "B", "plain-double": "B"}
+#: By threshold in grey levels, the variants in which the framelet term has half of the say.
+HALF = {threshold: f"B beta1={1 / threshold:g} beta2={1 / threshold:g}" for threshold in (1, 4, 16)}
+#: The same with no threshold, where only the ratio of the two β counts.
+HALF_UNSHRUNK = f"{HALF[1]} steps=no-threshold"
 
 
 def chosen(network: str, letter: str) -> Reading:
@@ -56,12 +60,14 @@ def plan(missing: float) -> list[Case]:
     cases = []
     for network, letters in CHOSEN.items():
         variants = [ALONE, *letters, *changes(network).values()]
+        if network == "plain-double":
+            variants += [*HALF.values(), HALF_UNSHRUNK]
         images = validation.held_out()
         cases += every("gains", images, [validation.LEVEL], missing, [network], [0], variants)
     return cases
 
 
-def _reading(case: Case) -> Reading | None:
+def reading_of(case: Case) -> Reading | None:
     if case.variant == ALONE:
         return None
     letter, _, change = case.variant.partition(" ")
@@ -69,9 +75,9 @@ def _reading(case: Case) -> Reading | None:
 
 
 def parameters(case: Case) -> str:
-    return str(_reading(case) or "")
+    return str(reading_of(case) or "")
 
 
 def measure(case: Case, passes: Passes) -> dict[str, float]:
-    found = scores(case, _reading(case), passes)
+    found = scores(case, reading_of(case), passes)
     return {key: found[key] for key in ("psnr", "psnr_0") if key in found}
