@@ -31,6 +31,8 @@ CHOSEN: dict[str, dict[str, tuple[str, int]]] = {
 WINNERS = {"plain-haarnet": "B", "plain-double": "B"}
 #: By threshold in grey levels, the variants in which the framelet term has half of the say.
 HALF = {threshold: f"B beta1={1 / threshold:g} beta2={1 / threshold:g}" for threshold in (1, 4, 16)}
+#: The best of them on the held-out images, which goes on to the tables.
+HALF_SHRUNK = HALF[1]
 #: The same with no threshold, where only the ratio of the two β counts.
 HALF_UNSHRUNK = f"{HALF[1]} steps=no-threshold"
 
