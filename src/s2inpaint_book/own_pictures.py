@@ -9,7 +9,7 @@ import pandas as pd
 from s2inpaint.options import DEFAULT
 
 from . import datasets, experiments
-from .cases import PAPER_METHODS, PLAIN, STUDIES, TABLES, every
+from .cases import PAPER_METHODS, PAPER_ROWS, STUDIES, TABLES, every
 from .methods import ALL_TITLES
 
 LEVEL = 8  #: That of the paper's Table 2.
@@ -18,7 +18,7 @@ _LEVELS = range(3, 12)  # SSIM needs faces of 7 cells or more
 
 def named_by(dataset: str) -> Path | None:
     """The picture or folder that ``dataset`` names, or None if it names a study."""
-    studies = [*STUDIES, *TABLES, "f360isod"]
+    studies = [*STUDIES, *TABLES]
     if dataset in studies:
         return None
     path = Path(str(dataset)).expanduser()  # papermill reads a folder called 2024 as a number
@@ -45,20 +45,19 @@ def run(
         missing: The share of cells that is lost.
         output: The folder for the result file. Rows that are there already are kept.
         level: The level of the partition.
-        extras: Add the paper's own system, biharmonic and the default method.
+        extras: Add biharmonic and the default method to the paper's rows and our improved four.
         progress: Show a bar while the cases are computed.
 
     Returns:
-        A result row for each picture and method.
+        A result row for each picture and method, with the paper's five first.
     """
     if not 0 < missing < 1:
         raise ValueError(f"expected a missing ratio between 0 and 1, got {missing}")
     if level not in _LEVELS:
         raise ValueError(f"expected a level from {_LEVELS[0]} to {_LEVELS[-1]}, got {level}")
-    wanted = set(PAPER_METHODS)
+    methods = [*PAPER_ROWS, *PAPER_METHODS[1:]]
     if extras:
-        wanted |= {*PLAIN, "biharmonic", DEFAULT}
-    methods = [method for method in ALL_TITLES if method in wanted]
+        methods += ["biharmonic", DEFAULT]
     plan = every("own", datasets.own_files(source), [level], missing, methods)
     return experiments.run(plan, output / f"own-{source.stem}-{missing}.csv", source, progress)
 

@@ -1,7 +1,7 @@
 """Figures, and what the notebooks show.
 
-The names in :mod:`.globes` can be used from here, and so can ``show_run``. They load on first use,
-as they need cartopy.
+The names in :mod:`.globes` can be used from here, and so can ``show_run`` and ``show_scores``. They
+load on first use, as they need cartopy.
 """
 
 from __future__ import annotations
@@ -14,5 +14,5 @@ from typing import Any
 def __getattr__(name: str) -> Any:
     if name.startswith("__") or find_spec(f"{__name__}.{name}"):
         raise AttributeError(name)  # the import system then loads the submodule
-    home = "._runs" if name == "show_run" else ".globes"
+    home = "._runs" if name in ("show_run", "show_scores") else ".globes"
     return getattr(import_module(home, __name__), name)

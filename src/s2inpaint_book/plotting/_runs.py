@@ -14,16 +14,16 @@ from s2inpaint.metrics import psnr
 from s2inpaint.options import DEFAULT
 
 from .. import experiments, protocol, results, studies
-from ..cases import RATIOS, Case
+from ..cases import PAPER_ROWS, RATIOS, Case
 from ..methods import ALL_TITLES
 from . import globes
 from ._progress import progress
-from .display import say, show
+from .display import fold, say, show, table
 
 #: The studies that damage a sphere under the paper's protocol, and change no method's settings.
 _ON_THE_SPHERE = ("bundled", "classic", "panoramas", "turned", "colour", "f360isod", "own")
 #: The first two of these that a run has are drawn. Each costs a fill, so there are only two.
-_PREFERRED = (DEFAULT, "plain-double-pnp", "biharmonic", "double-pnp", "haarnet")
+_PREFERRED = ("plain-double-pnp", DEFAULT, "biharmonic", "double-pnp", "haarnet")
 _VIEW = (0, 20)  # longitude and latitude
 
 
@@ -79,6 +79,19 @@ def _fresh_curve(rows: pd.DataFrame, folder: Path | None) -> tuple[Figure, str]:
     return globes.by_ratio(pd.DataFrame(lines), rows), caption
 
 
+def show_scores(summary: pd.DataFrame, digits: int) -> None:
+    """A run's mean scores by title. If it has the paper's five rows, the others are folded."""
+    five = [ALL_TITLES[method] for method in PAPER_ROWS]
+    if not set(five) <= set(summary.index):
+        table(summary, digits)
+        return
+    unit = "" if "SSIM" in summary else ", in dB of PSNR"
+    table(summary.loc[five].rename_axis(f"the paper's rows{unit}"), digits)
+    if len(summary) > len(five):
+        with fold("Show our own methods and the baselines"):
+            table(summary.drop(five).rename_axis(f"other methods{unit}"), digits)
+
+
 def show_run(rows: pd.DataFrame, folder: Path | None = None) -> None:
     """Draw a run's first picture as it was restored, and the run's scores on their curve.
 
@@ -94,12 +107,14 @@ def show_run(rows: pd.DataFrame, folder: Path | None = None) -> None:
     first = rows[rows.image == rows.image.iloc[0]]
     cases = list(results.by_case(first))
     case = cases[0]
-    show(
-        _spheres(cases, folder),
-        "Four globes: a damaged sphere, two repairs of it, and the truth",
-        f"The picture {case.image} at level {case.level}, with {100 * case.missing:g}% missing.",
-    )
-    is_stored = (results.folder() / f"{dataset}.csv").exists()
+    is_stored = folder is None and (results.folder() / f"{dataset}.csv").exists()
+    if not (is_stored and dataset == "f360isod"):  # we have no licence to show its pictures
+        show(
+            _spheres(cases, folder),
+            "Four globes: a damaged sphere, two repairs of it, and the truth",
+            f"The picture {case.image} at level {case.level}, "
+            f"with {100 * case.missing:g}% missing.",
+        )
     curve, caption = _stored_curve(rows) if is_stored else _fresh_curve(first, folder)
     alt = "Curves of PSNR against the missing ratio, with a star for each method of this run"
     show(curve, alt, f"{caption} The stars are this run.", photo=False)

@@ -10,6 +10,7 @@ from .. import datasets, protocol
 from ..cases import (
     BASELINES,
     PAPER_METHODS,
+    PAPER_ROWS,
     Case,
     every,
 )
@@ -17,7 +18,7 @@ from ..protocol import networks as networks
 from ..protocol import parameters as parameters
 
 LEVEL = 6
-METHODS = (*PAPER_METHODS, *BASELINES, DEFAULT)
+METHODS = (*PAPER_ROWS, *PAPER_METHODS[1:], *BASELINES, DEFAULT)
 
 
 def plan(missing: float) -> list[Case]:
