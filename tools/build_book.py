@@ -29,20 +29,22 @@ import web
 import yaml
 
 from s2inpaint_book import outside, reproduction, results
-from s2inpaint_book.cases import RATIOS
+from s2inpaint_book.cases import RATIOS, SAMPLE
+from s2inpaint_book.studies import f360isod
 
 ROOT = Path(__file__).resolve().parents[1]
 BOOK = ROOT / "book"
 JOBS = min(results.cores(), 4)
 LARGE = ("caltech101",)  # fetched only by `s2inpaint data` and by training
 #: What the build runs through papermill, and the data that each run needs.
-EXPERIMENTS = {"table2": "classic", "table1": "panoramas/test", "bundled": None}
+EXPERIMENTS = {
+    "bundled": set(),
+    "table1-f360isod": {f360isod.file_of(name) for name in SAMPLE},
+    "table2": {"classic"},
+}
 #: For the page of each table: its file of fresh results, and what that holds.
 RECOMPUTED = {
-    "table1": (
-        "panoramas.csv",
-        "the paper's five rows at levels 6 and 7, and one panorama's share of them at level 8",
-    ),
+    "table1": ("f360isod.csv", "the paper's five rows for six panoramas at levels 6 and 7"),
     "table2": ("classic.csv", "all 100 cells of the paper's five rows"),
 }
 
@@ -158,7 +160,13 @@ def absent_for(each, lacking):
 
 
 def run_experiments(lacking, fresh):
-    runs = [(d, r) for d, data in EXPERIMENTS.items() if data not in lacking for r in RATIOS]
+    # One absent file is enough to leave an experiment out, so the others are not tried.
+    ready = [
+        name
+        for name, groups in EXPERIMENTS.items()
+        if not any(group in lacking or unavailable({group}) for group in sorted(groups))
+    ]
+    runs = [(name, ratio) for name in ready for ratio in RATIOS]
     if not reproduction.compare(reproduction.run_all(runs, fresh, extras=False)):
         raise ValueError("The experiments disagree with the stored results. See `make results`.")
 

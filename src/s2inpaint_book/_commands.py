@@ -9,11 +9,16 @@ from typer import Argument, Option, Typer
 
 from s2inpaint.cli import Device, say
 
-F360 = Annotated[Path | None, Option(metavar="FOLDER", help="Run Table 1 on a copy of F-360iSOD.")]
+F360 = Annotated[
+    Path | None, Option(metavar="FOLDER", help="Run Table 1 on your copy of F-360iSOD.")
+]
 
 
 def verify(
-    table: Annotated[int | None, Option(min=1, max=2, help="The paper's table, 1 or 2.")] = None,
+    table: Annotated[
+        str | None,
+        Option(help="f360isod (the paper's Table 1), 2, or 1 (Table 1 on stand-in panoramas)."),
+    ] = None,
     image: Annotated[str | None, Option(help="Only this image.")] = None,
     level: Annotated[int | None, Option(help="Only this level.")] = None,
     missing: Annotated[float | None, Option(help="Only this ratio, such as 0.8.")] = None,
@@ -37,7 +42,8 @@ def verify(
     from .verification import verify_request
 
     wanted = {"image": image, "level": level, "missing": missing, "method": method, "seed": seed}
-    verify_request(table, study, everything, f360isod, wanted, say)
+    numbered = int(table) if table and table.isdecimal() else table
+    verify_request(numbered, study, everything, f360isod, wanted, say)
 
 
 def reproduce(
@@ -62,6 +68,9 @@ def reproduce(
     paper: Annotated[
         bool, Option("--paper", help="Only the paper's two tables, and its Figures 5 to 14.")
     ] = False,
+    level: Annotated[
+        int | None, Option(help="Only this level of Table 1 or of a data set. 6 is quick.")
+    ] = None,
 ) -> None:
     """Run the experiments through papermill and compare with the stored results.
 
@@ -70,11 +79,11 @@ def reproduce(
     from . import _paper_run, reproduction
 
     if not paper:
-        reproduction.reproduce(output, dataset, missing, extras, store, f360isod, say)
+        reproduction.reproduce(output, dataset, missing, extras, store, f360isod, say, level)
     elif dataset or missing is not None or store or f360isod or not extras:
-        raise ValueError("--paper goes with --output only")
+        raise ValueError("--paper goes with --output and --level only")
     else:
-        _paper_run.reproduce(output, say)
+        _paper_run.reproduce(output, say, level)
 
 
 def benchmark(

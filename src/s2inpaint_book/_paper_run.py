@@ -12,11 +12,17 @@ from tqdm import tqdm
 from s2inpaint._extras import require
 from s2inpaint._files import atomic
 
-from . import reproduction, results, tables
-from .cases import PAPER_ROWS, RATIOS
+from . import outside, reproduction, results, table1, tables
+from .cases import PAPER_ROWS, RATIOS, TABLES, at_level, plan
 from .methods import ALL_TITLES
 
 _DPI = 140
+#: For each name in ``TABLES``: its number in the paper, and what it runs on.
+_TITLES = {
+    "table1-f360isod": (1, "on 97 of the paper's 107 panoramas"),
+    "table1": (1, "on stand-in panoramas, so only the trends compare"),
+    "table2": (2, "on the paper's images"),
+}
 
 
 def laid_out(rows: pd.DataFrame, table: int) -> pd.DataFrame:
@@ -47,17 +53,30 @@ def _draw_figures(output: Path) -> None:
             scratch.write_bytes(drawn.read_bytes())
 
 
-def reproduce(output: Path, say: Callable[[str], None] = print) -> None:
-    """Write the tables and figures into ``output``. It raises if they differ from the stored."""
+def _first_table(level: int | None, say: Callable[[str], None]) -> str:
+    """The real Table 1 if its pictures can be had, and otherwise the one on stand-ins."""
+    real = "table1-f360isod"
+    try:
+        table1.fetch_for([c for r in RATIOS for c in at_level(plan(real, r), level)], say)
+    except outside.DataUnavailable as error:
+        say(f"{error}\nSo Table 1 is made on stand-in panoramas.")
+        return "table1"
+    return real
+
+
+def reproduce(output: Path, say: Callable[[str], None] = print, level: int | None = None) -> None:
+    """Write the tables and figures into ``output``. It raises if they differ from the stored.
+
+    With a ``level``, Table 1 has only that one.
+    """
     require("cartopy", "reproduce")
-    runs = [(name, ratio) for name in ("table1", "table2") for ratio in RATIOS]
-    fresh = reproduction.run_all(runs, output)
-    for table, study, remark in (
-        (1, "panoramas", "on stand-in panoramas, so only the trends compare"),
-        (2, "classic", "on the paper's images"),
-    ):
+    fresh = {}
+    for name, only in ((_first_table(level, say), level), ("table2", None)):
+        runs = [(name, ratio) for ratio in RATIOS]
+        fresh |= reproduction.run_all(runs, output, level=only, say=lambda said_above: None)
+        table, remark = _TITLES[name]
         title = f"Table {table}, {remark}. PSNR/SSIM, with the paper's in brackets."
-        text = f"{title}\n{laid_out(fresh[study], table).to_string()}\n"
+        text = f"{title}\n{laid_out(fresh[TABLES[name]], table).to_string()}\n"
         with atomic(output / f"table{table}.txt") as scratch:
             scratch.write_text(text, encoding="utf-8")
         say(text)

@@ -29,10 +29,12 @@ ADAPTED = "double-pnp-adapt"
 ADAPTED_SEEDS = SEEDS[:2]  # it costs as much as many other rows together
 NADIR = 15.0  # degrees
 
-#: The stored studies, slowest first, with the missing ratios of each.
+#: The stored studies, with the missing ratios of each.
 STUDIES = studies.RATIOS
 #: The studies of the paper's tables. These names stand for just the paper's rows of them.
-TABLES = {"table1": "panoramas", "table2": "classic"}
+TABLES = {"table1": "panoramas", "table2": "classic", "table1-f360isod": "f360isod"}
+#: The pictures of F-360iSOD that the book's build computes again.
+SAMPLE = ("001", "022", "044", "066", "086", "104")
 
 
 class Case(NamedTuple):
@@ -63,7 +65,20 @@ def every(
 
 def _papers_rows(cases: list[Case], whole: bool) -> list[Case]:
     rows = [case for case in cases if case.seed == 0 and case.method in PAPER_ROWS]
-    return [c for c in rows if whole or c.level < LEVELS[-1] or c.image == rows[0].image]
+    if whole:
+        return rows
+    if rows[0].dataset == "f360isod":
+        return [case for case in rows if case.level < LEVELS[-1] and case.image in SAMPLE]
+    return [case for case in rows if case.level < LEVELS[-1] or case.image == rows[0].image]
+
+
+def at_level(cases: list[Case], level: int | None) -> list[Case]:
+    """The cases of one level, or all of them for None."""
+    chosen = [case for case in cases if level in (None, case.level)]
+    if not chosen:
+        levels = ", ".join(map(str, sorted({case.level for case in cases})))
+        raise ValueError(f"expected level to be one of {levels}, got {level}")
+    return chosen
 
 
 def plan(
@@ -72,11 +87,12 @@ def plan(
     """The cases of one study at one ratio.
 
     Args:
-        dataset: A name from ``STUDIES`` or ``TABLES``, or ``"f360isod"`` with its ``folder``.
+        dataset: A name from ``STUDIES`` or ``TABLES``.
         missing: The share of cells that is lost.
         extras: For ``"classic"``, add all that is not one of our ``PAPER_METHODS`` on seed 0.
             For ``"table1"``, run every panorama at the highest level, and not only the first.
-        folder: Where F-360iSOD is.
+            For ``"table1-f360isod"``, run it all, and not only ``SAMPLE`` at the lower levels.
+        folder: For ``"f360isod"``, a copy of one's own in place of the registered pictures.
     """
     if not 0 < missing < 1 and missing not in STUDIES.get(dataset, ()):
         raise ValueError(f"expected a missing ratio between 0 and 1, got {missing}")

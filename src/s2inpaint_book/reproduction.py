@@ -8,14 +8,15 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from tqdm import tqdm
 
 from s2inpaint._extras import require
 
-from . import own_pictures, results, studies, tables
-from .cases import RATIOS, STUDIES, TABLES, Case, plan
+from . import own_pictures, results, studies, table1, tables
+from .cases import RATIOS, STUDIES, TABLES, Case, at_level, plan
 from .outside import project_data
 from .results import fingerprint
 from .verification import drifts, faults
@@ -36,13 +37,14 @@ def work_folder(output: Path) -> Path:
 
 
 def _start(
-    run: Run, work: Path, extras: bool, folder: Path | None, threads: int
+    run: Run, work: Path, extras: bool, folder: Path | None, level: int | None, threads: int
 ) -> subprocess.Popen:
     stem = work / f"{run[0]}-{run[1]}"
     command = [sys.executable, "-m", "papermill", str(notebook()), f"{stem}.ipynb", "-k", "python3"]
     command += ["--language", "python"]  # an editor may have saved the notebook without one
     command += ["-r", "dataset", run[0], "-p", "missing", str(run[1]), "-p", "extras", str(extras)]
     command += ["-r", "output", str(work)] + (["-r", "folder", str(folder)] if folder else [])
+    command += ["-p", "only_level", str(level)] if level else []
     with open(f"{stem}.log", "wb") as log:
         environment = os.environ | {"OMP_NUM_THREADS": str(threads), "PYTHONUTF8": "1"}
         return subprocess.Popen(command, stdout=log, stderr=log, env=environment)
@@ -55,7 +57,12 @@ def _failure(log: Path) -> str:
 
 
 def run_all(
-    runs: Sequence[Run], output: Path, extras: bool = True, folder: Path | None = None
+    runs: Sequence[Run],
+    output: Path,
+    extras: bool = True,
+    folder: Path | None = None,
+    level: int | None = None,
+    say: Callable[[str], None] = print,
 ) -> dict[str, pd.DataFrame]:
     """Run the notebook for each run, several at a time, and write one CSV a data set.
 
@@ -64,19 +71,22 @@ def run_all(
     from .experiments import stamp
 
     require("papermill", "reproduce")
-    plans = {run: plan(*run, extras, folder) for run in runs}
+    plans = {run: at_level(plan(*run, extras, folder), level) for run in runs}
+    if folder is None:
+        table1.fetch_for([case for cases in plans.values() for case in cases], say)
     for cases in plans.values():
         stamp(cases[0], folder)  # fail at once if the data is not to be had
     work = work_folder(output)
     parts = {run: work / f"{run[0]}-{run[1]}.csv" for run in runs}
     jobs, waiting = min(results.cores(), len(runs), 4), list(runs)
+    threads = results.cores() // jobs
     running: dict[Run, subprocess.Popen] = {}
     try:
         with tqdm(total=sum(map(len, plans.values())), unit="case", mininterval=5) as bar:
             while waiting or running:
                 while waiting and len(running) < jobs:
                     run = waiting.pop(0)
-                    running[run] = _start(run, work, extras, folder, results.cores() // jobs)
+                    running[run] = _start(run, work, extras, folder, level, threads)
                 time.sleep(0.5)
                 for run in [run for run, process in running.items() if process.poll() is not None]:
                     if running.pop(run).returncode:
@@ -125,15 +135,22 @@ def reproduce(
     store: bool = False,
     f360isod: Path | None = None,
     say: Callable[[str], None] = print,
+    level: int | None = None,
 ) -> None:
     """Carry out ``s2inpaint reproduce``. It raises if results differ and are not to be stored."""
-    if store and (f360isod or missing is not None or not extras or dataset in TABLES):
-        raise ValueError("--store expects whole studies: no --missing, --no-extras or --f360isod")
+    narrowed = missing is not None or level is not None or not extras
+    if store and (f360isod or narrowed or dataset in TABLES):
+        raise ValueError(
+            "--store expects whole studies: no --missing, --level, --no-extras or --f360isod"
+        )
+    if level is not None and not (dataset or f360isod):
+        raise ValueError("--level goes with --paper, --dataset or --f360isod")
     if dataset and not f360isod and (source := own_pictures.named_by(dataset)):
         if store:
             raise ValueError(f"--store expects a study, got your own pictures in {dataset}")
+        chosen: dict[str, Any] = {} if level is None else {"level": level}
         for ratio in RATIOS if missing is None else [missing]:
-            rows = own_pictures.run(source, ratio, output, extras=extras)
+            rows = own_pictures.run(source, ratio, output, extras=extras, **chosen)
             say(f"{100 * ratio:g}% missing")
             say(own_pictures.summary(rows).to_string(float_format="%.3f"))
         say(f"Results: {output}")
@@ -143,13 +160,17 @@ def reproduce(
         names = [name for name in names if name in studies.AT_ANY_RATIO or missing in STUDIES[name]]
     ratios = {name: STUDIES.get(name, RATIOS) if missing is None else [missing] for name in names}
     runs = [(name, ratio) for name in names for ratio in ratios[name]]
-    fresh = run_all(runs, output, extras, f360isod and f360isod.resolve())
+    for doubt in table1.doubts_about(f360isod) if f360isod else ():
+        say(doubt)
+    fresh = run_all(runs, output, extras, f360isod and f360isod.resolve(), level, say)
     if len(fresh) == 1:
         ((study, rows),) = fresh.items()
         say(tables.summary(rows).to_string(float_format="%.2f"))
-        if study in (*studies.AT_ANY_RATIO, "f360isod"):
+        if study in studies.AT_ANY_RATIO:
             say(f"Figure: {tables.save_figure(rows, output / f'{study}.png')}")
     say(f"Results: {output}")
+    if f360isod:  # the stored rows are of our copy, and have no say about another
+        return
     agreed = compare(fresh, say)
     if store:
         for name, table in fresh.items():

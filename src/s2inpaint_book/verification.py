@@ -11,12 +11,19 @@ import pandas as pd
 
 from s2inpaint.filling.passes import Passes
 
-from . import results, studies
-from .cases import ADAPTED, LEVELS, PAPER_ROWS, PRINTED_AS, RATIOS, STUDIES, Case, plan
+from . import results, studies, table1
+from .cases import ADAPTED, PAPER_ROWS, PRINTED_AS, RATIOS, STUDIES, Case, at_level, plan
 
 TOLERANCE = 0.01  # dB
 _SSIM_PER_DECIBEL = 0.05
-TABLES = {1: "panoramas", 2: "classic"}
+TABLES: dict[int | str, str] = {1: "panoramas", 2: "classic", "f360isod": "f360isod"}
+#: What a reader must know to compare a study's cells with the paper's.
+_REMARKS = {
+    "panoramas": "These are stand-ins for F-360iSOD, so only the trends compare with the paper. "
+    "For the real table, use --table f360isod.",
+    "f360isod": "The paper prints means over 107 pictures. We have 97, and the book's page on "
+    "Table 1 says what the others could change.",
+}
 #: Adapting trains a network, which amplifies rounding, so those rows depend on the processor.
 ADAPTED_TOLERANCE = 0.05
 _MANY = 20  # rows whose mean is steady, though each by itself is not
@@ -113,8 +120,11 @@ def _cells(rows: pd.DataFrame, dataset: str) -> Iterator[tuple[str, Row | None, 
     groups = rows.groupby([*keys, "variant"], sort=True)
     for key, group in sorted(groups, key=lambda item: (*item[0][:2], _place(item[0][2]))):
         first = f"level {key[0]}" if table == 1 else key[0]
+        printed = paper.get((*key[:2], PRINTED_AS.get(key[2])))
+        if dataset == "f360isod" and len(group) == 1:  # the paper prints no single picture
+            first, printed = f"{group.image.iloc[0]} {first}", None
         label = f"{first:<12} {key[1]:>4.0%} {key[2]:<17} {key[3]}".rstrip()
-        yield label, paper.get((*key[:2], PRINTED_AS.get(key[2]))), group.to_dict("records")
+        yield label, printed, group.to_dict("records")
 
 
 def _shown(rows: list[Row] | list[None]) -> str:
@@ -139,9 +149,10 @@ def verify(rows: pd.DataFrame, say: Callable[[str], None] = print) -> bool:
     passes = Passes()
     dataset, good = rows.dataset.iloc[0], True
     pairs: list[tuple[Row, Row]] = []
+    table1.fetch_for(results.by_case(rows), say)
     stamp(next(iter(results.by_case(rows))))  # fail at once if the data is not to be had
-    if dataset == TABLES[1]:
-        say("The paper's scores are on F-360iSOD, and ours on stand-ins: only the trends compare.")
+    if dataset in _REMARKS:
+        say(_REMARKS[dataset])
     say(_line(f"{dataset}: PSNR/SSIM", "paper", "stored", "fresh"))
     for label, paper, stored in _cells(rows, dataset):
         fresh = [compute(Case(*(row[key] for key in Case._fields)), None, passes) for row in stored]
@@ -161,7 +172,7 @@ def verify(rows: pd.DataFrame, say: Callable[[str], None] = print) -> bool:
 
 
 def verify_request(
-    table: int | None,
+    table: int | str | None,
     study: str | None,
     everything: bool,
     f360isod: Path | None,
@@ -169,12 +180,16 @@ def verify_request(
     say: Callable[[str], None] = print,
 ) -> None:
     """Carry out ``s2inpaint verify``. It raises if the request is unclear or results differ."""
+    if table is not None and table not in TABLES:
+        raise ValueError(f"expected the table 1, 2 or f360isod, got {table!r}")
     if f360isod is not None:
         if table == 2 or study or any(wanted[key] for key in ("image", "method", "seed")):
             raise ValueError("--f360isod goes with --table 1, --level and --missing only")
         return real_table1(f360isod, wanted["level"], wanted["missing"], say)
     if (table is None) == (study is None) and not (everything and study is None):
-        raise ValueError("expected one of --table 1, --table 2, --study NAME and --all")
+        raise ValueError(
+            "expected one of --table 1, --table 2, --table f360isod, --study NAME and --all"
+        )
     results.check_paper_tables()
     papers_only = not (study or everything or wanted["method"] or wanted["seed"])
     if wanted["method"] == "all":
@@ -202,16 +217,14 @@ def verify_request(
 def real_table1(
     folder: Path, level: int | None, missing: float | None, say: Callable[[str], None] = print
 ) -> None:
-    """Print Table 1 on a copy of F-360iSOD, beside the paper's. There is nothing stored."""
+    """Print Table 1 on a copy of F-360iSOD, beside the paper's. No stored row has a say."""
     from .experiments import compute
 
-    if level not in (None, *LEVELS):
-        raise ValueError(f"expected level to be one of 6, 7, 8, got {level}")
     passes = Passes()
     ratios = RATIOS if missing is None else [missing]
-    cases = [
-        c for r in ratios for c in plan("f360isod", r, folder=folder) if level in (None, c.level)
-    ]
+    cases = at_level([c for r in ratios for c in plan("f360isod", r, folder=folder)], level)
+    for doubt in table1.doubts_about(folder):
+        say(doubt)
     say(_line(f"{len({case.image for case in cases})} images: PSNR/SSIM", "paper", "fresh"))
     for label, paper, rows in _cells(pd.DataFrame(cases), "f360isod"):
         fresh = [compute(Case(**row), folder, passes) for row in rows]

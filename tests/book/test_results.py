@@ -249,6 +249,7 @@ def test_a_folder_of_f360isod_gives_the_real_table(run, refused, tmp_path):
     ).out
     *_, paper, fresh = next(line for line in out.splitlines() if "degraded" in line).split()
     assert paper == "10.080/0.2087"
+    assert "lacks 105 pictures of F-360iSOD's 107 (003, 004," in out
     expected = np.mean(10 * np.log10(255**2 / (0.5 * np.array([51, 102]) ** 2)))
     assert float(fresh.split("/")[0]) == pytest.approx(expected, abs=0.1)
 

@@ -24,10 +24,10 @@ from typing import Any
 _FOUR = (0.5, 0.8, 0.9, 0.95)
 _OWN_DAMAGE = (0.0,)  # stands for damage that is not drawn by ratio
 
-#: Studies that can be run at any missing ratio, with the stored ones. The slowest come first.
+#: Studies that can be run at any missing ratio, with the stored ones.
 AT_ANY_RATIO: dict[str, tuple[float, ...]] = {
-    "f360isod": _FOUR,
     "classic": _FOUR[::-1],
+    "f360isod": _FOUR,
     "pixels": (0.95, 0.8, 0.5),
     "panoramas": _FOUR,
     "turned": _FOUR,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cache
 from pathlib import Path
 
 from s2inpaint.filling.passes import Passes
@@ -35,7 +35,7 @@ def plan(missing: float) -> list[Case]:
     return every("f360isod", names(), LEVELS, missing, METHODS)
 
 
-@lru_cache(maxsize=2)
+@cache  # a cell of the table reads every picture, and all of them take 200 MB
 def _read(name: str) -> Array:
     return read_picture(outside.fetch(file_of(name)))
 
