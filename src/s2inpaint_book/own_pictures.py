@@ -45,19 +45,18 @@ def run(
         missing: The share of cells that is lost.
         output: The folder for the result file. Rows that are there already are kept.
         level: The level of the partition.
-        extras: Add biharmonic and the default method to the paper's rows and our improved four.
+        extras: Run the paper's five rows, our improved four, biharmonic and the default. Without
+            it, only the degraded row and our improved four are run, which is much quicker.
         progress: Show a bar while the cases are computed.
 
     Returns:
-        A result row for each picture and method, with the paper's five first.
+        A result row for each picture and method, in that order.
     """
     if not 0 < missing < 1:
         raise ValueError(f"expected a missing ratio between 0 and 1, got {missing}")
     if level not in _LEVELS:
         raise ValueError(f"expected a level from {_LEVELS[0]} to {_LEVELS[-1]}, got {level}")
-    methods = [*PAPER_ROWS, *PAPER_METHODS[1:]]
-    if extras:
-        methods += ["biharmonic", DEFAULT]
+    methods = (*PAPER_ROWS, *PAPER_METHODS[1:], "biharmonic", DEFAULT) if extras else PAPER_METHODS
     plan = every("own", datasets.own_files(source), [level], missing, methods)
     return experiments.run(plan, output / f"own-{source.stem}-{missing}.csv", source, progress)
 

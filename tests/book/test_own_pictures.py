@@ -40,7 +40,7 @@ def test_the_notebook_takes_a_folder_and_writes_under_where_it_is_run(folder, mo
     exec(experiment, names)
     rows = results.read(folder.parent / "_build/experiment/own-2024-0.7.csv")
     assert set(rows.image) == {"a.png", "trip/a.bmp"}
-    assert set(rows.method) == {*cases.PAPER_ROWS, *cases.PAPER_METHODS}
+    assert set(rows.method) == set(cases.PAPER_METHODS)
     expected = (degraded_psnr(51, 0.7) + degraded_psnr(102, 0.7)) / 2
     assert names["summary"].loc["degraded", "PSNR (dB)"] == pytest.approx(expected, abs=1e-4)
 
