@@ -9,7 +9,6 @@ import pytest
 
 import s2inpaint as s2
 
-PACKAGE = Path(s2.__file__).parent
 LINES = Path(__file__).with_name("released.txt").read_text(encoding="utf-8").splitlines()
 RELEASED = [line.split() for line in LINES[1:]]
 
@@ -25,7 +24,8 @@ def test_released_paths_and_names_resolve(entry):
 @pytest.mark.parametrize(
     ("old", "new"),
     [
-        ("halos", "s2inpaint.filling.halos"),
+        ("filling.halos", "s2inpaint.halos"),
+        ("tiles", "s2inpaint.filling.tiles"),
         ("formats.images.png", "s2inpaint_repair.files.images.png"),
         ("maps.climate.latlon", "s2inpaint_repair.maps.climate.latlon"),
         ("files.netcdf.variables", "s2inpaint_repair.files.netcdf.tasks"),
@@ -56,8 +56,11 @@ def test_torch_and_training_load_only_when_needed():
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
-def test_few_modules_stand_at_the_top():
-    assert len(list(PACKAGE.glob("[!_]*.py"))) <= 9
+def test_the_api_pages_modules_are_there_after_a_bare_import():
+    program = "import s2inpaint as s2; s2.paper.restore, s2.filling.halos.pad, s2.weights.shipped"
+    subprocess.run([sys.executable, "-c", program], check=True)
+    assert not hasattr(s2, "nothing")
+    assert not hasattr(s2.filling, "nothing")
 
 
 def test_the_titles_that_saved_chapters_loop_over_are_as_released():

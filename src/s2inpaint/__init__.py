@@ -11,8 +11,8 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._moved import MOVED as _MOVED
 from ._moved import Redirect as _Redirect
+from ._moved import submodule as _submodule
 
 if TYPE_CHECKING:
     from s2inpaint_book._benchmark import benchmark as benchmark
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .framelets import decompose as decompose
     from .framelets import reconstruct as reconstruct
     from .grid import Grid as Grid
+    from .layers import OnSphere as OnSphere
     from .metrics import psnr as psnr
     from .metrics import ssim as ssim
     from .sampling import render as render
@@ -38,6 +39,7 @@ __version__ = "0.4.0"
 _HOMES = {
     "ADMM": "s2inpaint.admm",
     "Grid": "s2inpaint.grid",
+    "OnSphere": "s2inpaint.layers",
     "benchmark": "s2inpaint_book._benchmark",
     "decompose": "s2inpaint.framelets",
     "denoise": "s2inpaint.filling.denoising",
@@ -58,10 +60,8 @@ sys.meta_path.insert(0, _Redirect())
 
 
 def __getattr__(name: str) -> Any:
-    if name == "formats" or f"{__name__}.{name}" in _MOVED:
-        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _submodule(__name__, name)
     return getattr(import_module(_HOMES[name]), name)
 
 

@@ -6,10 +6,11 @@ import sys
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from types import ModuleType
 
 _EMPTY = "s2inpaint.formats"  # a package that is gone, and whose modules went different ways
-_FILLING = ("adaptation", "gaps", "halos", "holes", "methods", "scaling", "solvers", "tiles")
+_FILLING = ("adaptation", "gaps", "holes", "methods", "scaling", "solvers", "tiles")
 _FILES = ("check", "gpano", "images", "job", "masks", "preview")
 
 #: Where each module went. Submodules follow their package, unless they have a row of their own.
@@ -18,6 +19,7 @@ MOVED = {
     **{f"s2inpaint.formats.{name}": f"s2inpaint_repair.files.{name}" for name in _FILES},
     "s2inpaint.display": "s2inpaint_book.plotting.display",
     "s2inpaint.files": "s2inpaint_repair.files",
+    "s2inpaint.filling.halos": "s2inpaint.halos",
     "s2inpaint.formats.axes": "s2inpaint_repair.maps.climate.axes",
     "s2inpaint.formats.equirect": "s2inpaint_repair.maps.equirect",
     "s2inpaint.formats.files": "s2inpaint_repair.files.fill",
@@ -49,6 +51,13 @@ def new_path(name: str) -> str | None:
     while start and start not in MOVED:
         start = start.rpartition(".")[0]
     return MOVED[start] + name.removeprefix(start) if start else None
+
+
+def submodule(package: str, name: str) -> ModuleType:
+    """A package's public module, under today's path or an old one, as its lazy attribute."""
+    if not name.isidentifier() or name.startswith("_") or not find_spec(f"{package}.{name}"):
+        raise AttributeError(f"module {package!r} has no attribute {name!r}")
+    return import_module(f"{package}.{name}")
 
 
 class Redirect(MetaPathFinder, Loader):

@@ -17,8 +17,8 @@ from functools import partial
 
 import numpy as np
 
+from . import halos
 from .admm import ADMM, Denoiser, GroupShrinkage
-from .filling import halos
 from .filling.tiles import Tiles
 from .grid import Array
 from .networks import PlainNet

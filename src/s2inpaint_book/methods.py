@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from s2inpaint import paper, weights
-from s2inpaint.filling import adaptation, halos
+from s2inpaint import halos, paper, weights
+from s2inpaint.filling import adaptation
 from s2inpaint.filling._catalogue import METHODS, Method
 from s2inpaint.filling.methods import fill_sphere
 from s2inpaint.filling.passes import Passes

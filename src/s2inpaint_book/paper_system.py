@@ -10,9 +10,8 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from s2inpaint import paper
+from s2inpaint import halos, paper
 from s2inpaint.admm import ADMM, GroupShrinkage
-from s2inpaint.filling import halos
 from s2inpaint.filling.solvers import GAUSSIAN
 from s2inpaint.filling.tiles import Tiles
 from s2inpaint.grid import Array

@@ -9,8 +9,7 @@ import pytest
 import torch
 
 import s2inpaint as s2
-from s2inpaint import weights
-from s2inpaint.filling import halos
+from s2inpaint import halos, weights
 
 TRAIN = runpy.run_path(str(Path(__file__).parent / "training/tiny_run.py"))["train"]
 

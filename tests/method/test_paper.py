@@ -4,8 +4,7 @@ import torch
 from skimage import data
 
 import s2inpaint as s2
-from s2inpaint import paper, weights
-from s2inpaint.filling import halos
+from s2inpaint import halos, paper, weights
 from s2inpaint.networks import PlainNet
 
 

@@ -21,9 +21,9 @@ from torch import Tensor
 from tqdm import tqdm
 
 from ..grid import Array
+from ..halos import Map, Rule
 from ..networks import HaarNet, rough_fill
 from ..training.muon import Muon
-from .halos import Map, Rule
 from .holes import Fill, Plane
 from .solvers import REFINING_NOISE, Run
 from .threads import each, one_thread

@@ -8,12 +8,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import weights
+from .. import halos, weights
 from .._ranges import doubt_about_noise
 from ..grid import Array
 from ..networks import rough_fill
 from ..sampling import cast_like
-from . import halos
 from .gaps import like
 from .tiles import Tiles
 

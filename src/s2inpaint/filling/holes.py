@@ -10,7 +10,7 @@ from scipy import ndimage
 from torch.nn import functional as F
 
 from ..grid import Array
-from .halos import Rule, pad
+from ..halos import Rule, pad
 from .tiles import any_in_blocks, to_blocks
 
 #: From grey levels, their unknown cells and their halo rule to the filled levels.

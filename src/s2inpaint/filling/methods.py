@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import halos
 from ..grid import Array, level_of
 from ..options import DEFAULT, Options
 from ..sampling import cast_like
 from ..weights import shipped
-from . import colour, halos, solvers
+from . import colour, solvers
 from .choice import networks_of
 from .gaps import Gaps, any_channel, find_gaps, like, require_observed
 from .holes import Fill, Plane, coarse_to_fine

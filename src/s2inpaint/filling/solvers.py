@@ -17,10 +17,10 @@ from tqdm import tqdm
 from .. import paper
 from ..admm import ADMM
 from ..grid import Array
+from ..halos import Rule, pad
 from ..networks import HaarNet, PlainNet, rough_fill
 from ..paper import Settings
 from . import fourier
-from .halos import Rule, pad
 from .passes import Passes
 from .tiles import HALO, Blocks, Tiles
 

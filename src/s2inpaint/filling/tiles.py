@@ -10,11 +10,11 @@ from torch import Tensor
 
 from .._devices import has_bfloat16
 from ..grid import Array
-from .halos import Rule, Window
+from ..halos import Rule, Window
+from ..layers import HALO as HALO
 from .threads import each
 
 TILE = 256  # the largest side of a tile, without its halo
-HALO = 16
 _STEP = 16  # tiles start and end on multiples of this
 # Tiles up to this many cells, a level-6 face with its halo, keep to float32. They are quick
 # anyway, and on so few cells the rounding of bfloat16 can move a score by 0.01 dB.

@@ -10,8 +10,8 @@ from numpy.random import Generator
 from PIL import Image, ImageDraw
 from scipy import fft
 
-from ..filling.halos import mirror
 from ..grid import Array, Grid
+from ..halos import mirror
 from .textures import lay_texture
 
 _LEVEL = 8

@@ -8,9 +8,8 @@ from functools import partial
 import numpy as np
 import torch
 
-from s2inpaint import weights
+from s2inpaint import halos, weights
 from s2inpaint.admm import ADMM
-from s2inpaint.filling import halos
 from s2inpaint.filling.methods import to_levels
 from s2inpaint.filling.passes import Passes
 from s2inpaint.filling.scaling import Scale

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from s2inpaint.filling import halos
+from s2inpaint import halos
 from s2inpaint.filling.denoising import denoise
 from s2inpaint.filling.passes import Passes
 from s2inpaint.grid import Array

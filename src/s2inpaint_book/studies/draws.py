@@ -19,9 +19,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from s2inpaint._extras import require
-from s2inpaint.filling.halos import pad
 from s2inpaint.filling.passes import Passes
 from s2inpaint.grid import Array
+from s2inpaint.halos import pad
 from s2inpaint.options import DEFAULT, Options
 from s2inpaint_repair.files.spectrum import read_table
 from s2inpaint_repair.maps import healpix_grid

@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from s2inpaint.filling.halos import Map
 from s2inpaint.filling.passes import Passes
 from s2inpaint.grid import Array
+from s2inpaint.halos import Map
 from s2inpaint.options import DEFAULT
 from s2inpaint_repair.maps import healpix_grid
 from s2inpaint_repair.maps.checking import errors, scales

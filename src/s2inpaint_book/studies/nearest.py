@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from s2inpaint.filling import halos
+from s2inpaint import halos
 from s2inpaint.filling.passes import Passes
 from s2inpaint.grid import Array
 from s2inpaint.sampling import cast_like

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from s2inpaint import halos
 from s2inpaint._extras import require
-from s2inpaint.filling import halos
 from s2inpaint.filling.gaps import find_gaps
 from s2inpaint.filling.methods import fill_faces
 from s2inpaint.filling.passes import Passes

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from s2inpaint.filling import halos
+from s2inpaint import halos
 from s2inpaint.filling.gaps import find_gaps
 from s2inpaint.filling.methods import fill_faces
 from s2inpaint.filling.passes import Passes

@@ -15,8 +15,8 @@ from functools import partial
 
 import numpy as np
 
-from s2inpaint import weights
-from s2inpaint.filling import halos, solvers
+from s2inpaint import halos, weights
+from s2inpaint.filling import solvers
 from s2inpaint.filling.methods import to_levels
 from s2inpaint.filling.passes import Passes
 from s2inpaint.filling.scaling import Scale

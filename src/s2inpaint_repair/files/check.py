@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from s2inpaint.filling.gaps import Gaps, any_channel
-from s2inpaint.filling.halos import Map
 from s2inpaint.filling.methods import fill_faces
 from s2inpaint.filling.tiles import any_in_blocks
 from s2inpaint.grid import Array
+from s2inpaint.halos import Map
 from s2inpaint.options import Options
 
 from ..maps.checking.hiding import BLOCK, BLOCKS, Trial, hide

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from s2inpaint import __version__
 from s2inpaint.filling.gaps import Gaps
-from s2inpaint.filling.halos import Rule
 from s2inpaint.grid import Array
+from s2inpaint.halos import Rule
 from s2inpaint.options import Options
 
 # The book and its tools import the limit from here.

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from s2inpaint.filling.gaps import Gaps, any_channel
-from s2inpaint.filling.halos import Rule
 from s2inpaint.grid import Array
+from s2inpaint.halos import Rule
 
 from ..maps.markers import is_marker, set_codes_aside
 from ..maps.regions import grow

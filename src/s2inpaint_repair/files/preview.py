@@ -12,8 +12,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from s2inpaint.filling.gaps import any_channel
-from s2inpaint.filling.halos import Rule
 from s2inpaint.grid import Array
+from s2inpaint.halos import Rule
 
 from ..maps.healpix_grid import to_map
 from ..maps.texture.views import Globe

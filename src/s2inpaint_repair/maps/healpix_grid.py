@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
-from s2inpaint.filling.halos import Cells, Rule, mirror
 from s2inpaint.grid import Array
+from s2inpaint.halos import Cells, Rule, mirror
 
 UNSEEN = -1.6375e30
 

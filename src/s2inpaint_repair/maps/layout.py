@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from s2inpaint.filling.gaps import Gaps, any_channel
-from s2inpaint.filling.halos import Map, Rule
 from s2inpaint.filling.methods import fill_faces
 from s2inpaint.grid import Array
+from s2inpaint.halos import Map, Rule
 from s2inpaint.options import Options
 
 from .poles.on_healpix import fill_sky

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from s2inpaint.filling.gaps import Gaps
-from s2inpaint.filling.halos import Rule, Window, pad
 from s2inpaint.filling.holes import around
 from s2inpaint.grid import Array
+from s2inpaint.halos import Rule, Window, pad
 
 _GROW_HALO = 128  # cells grown at once, which bounds the memory for padding
 _CLASS_HALO = 512  # cells past a face's border in which a nearer class is looked for

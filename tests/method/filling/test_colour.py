@@ -3,7 +3,7 @@ import pytest
 from skimage import data
 
 import s2inpaint as s2
-from s2inpaint.filling import halos
+from s2inpaint import halos
 from s2inpaint.filling.gaps import find_gaps
 from s2inpaint.filling.methods import fill_faces
 from s2inpaint.options import Options

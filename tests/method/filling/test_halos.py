@@ -3,8 +3,8 @@ import pytest
 import torch
 
 import s2inpaint as s2
-from s2inpaint import weights
-from s2inpaint.filling import halos, solvers
+from s2inpaint import halos, weights
+from s2inpaint.filling import solvers
 from s2inpaint.filling.tiles import Tiles
 from s2inpaint.grid import to_direction
 

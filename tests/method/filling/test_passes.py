@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from s2inpaint import weights
-from s2inpaint.filling import halos, solvers
+from s2inpaint import halos, weights
+from s2inpaint.filling import solvers
 from s2inpaint.filling.passes import Passes
 from s2inpaint.filling.tiles import Tiles
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from s2inpaint.filling.gaps import Gaps
-from s2inpaint.filling.halos import Map
 from s2inpaint.filling.methods import fill_faces
+from s2inpaint.halos import Map
 from s2inpaint.options import Options
 from s2inpaint_repair.files.check import check, estimate
 from s2inpaint_repair.files.job import Outcome

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from s2inpaint.filling import halos
+from s2inpaint import halos
 from s2inpaint.filling.gaps import Gaps
 from s2inpaint_repair.maps.regions import fill_nearest, grow
 from s2inpaint_repair.maps.sky import healpix

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from s2inpaint.filling.halos import Rule
 from s2inpaint.grid import Array
+from s2inpaint.halos import Rule
 
 from . import scales
 

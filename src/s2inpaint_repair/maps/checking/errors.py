@@ -19,8 +19,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from s2inpaint.filling.gaps import Gaps, any_channel
-from s2inpaint.filling.halos import Map, Rule
 from s2inpaint.grid import Array
+from s2inpaint.halos import Map, Rule
 
 from ..layout import Layout
 from . import _blanks, scales

@@ -14,10 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from s2inpaint.filling.halos import Rule, pad
 from s2inpaint.filling.holes import around
 from s2inpaint.filling.tiles import to_blocks
 from s2inpaint.grid import Array
+from s2inpaint.halos import Rule, pad
 
 from ..layout import Layout
 from .moves import Rotations, Shifts

@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from s2inpaint.filling.halos import Cells, Rule, Window, pad
 from s2inpaint.grid import Array
+from s2inpaint.halos import Cells, Rule, Window, pad
 
 _FAINT = 1e-12  # the variance of a scale that shows none, in a field that spans -1 to 1
 _BORROWED = 8.0  # cells: the say that the wider surroundings have in a local mean

@@ -22,9 +22,9 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from s2inpaint.filling.gaps import Gaps
-from s2inpaint.filling.halos import Map, Rule, Window
 from s2inpaint.filling.methods import fill_faces
 from s2inpaint.grid import Array
+from s2inpaint.halos import Map, Rule, Window
 from s2inpaint.options import Options
 from s2inpaint.sampling import cast_like
 

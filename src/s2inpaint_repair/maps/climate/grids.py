@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from s2inpaint.filling.gaps import Gaps
-from s2inpaint.filling.halos import Map, Rule
 from s2inpaint.grid import Array
+from s2inpaint.halos import Map, Rule
 
 from .. import healpix_grid
 from ..layout import Layout

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import ndimage
 
 from s2inpaint.filling.gaps import Gaps, any_channel
-from s2inpaint.filling.halos import Map
 from s2inpaint.filling.methods import fill_faces, to_levels
 from s2inpaint.filling.scaling import Scale
 from s2inpaint.grid import Array
+from s2inpaint.halos import Map
 from s2inpaint.options import Options
 from s2inpaint.sampling import cast_like
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from s2inpaint.filling.gaps import Gaps
-from s2inpaint.filling.halos import Map
+from s2inpaint.halos import Map
 from s2inpaint_repair.maps import healpix_grid
 from s2inpaint_repair.maps.checking import scales
 from s2inpaint_repair.maps.checking.errors import series_errors, standard_error

@@ -6,7 +6,7 @@ import xarray as xr
 
 import s2inpaint as s2
 from s2inpaint.filling.gaps import Gaps
-from s2inpaint.filling.halos import Map
+from s2inpaint.halos import Map
 from s2inpaint.options import DEFAULT, Options
 from s2inpaint_repair.maps.climate import coasts
 

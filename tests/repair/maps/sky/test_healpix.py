@@ -6,8 +6,7 @@ import pytest
 import xarray as xr
 
 import s2inpaint as s2
-from s2inpaint import weights
-from s2inpaint.filling import halos
+from s2inpaint import halos, weights
 from s2inpaint_repair.maps.healpix_grid import UNSEEN
 from s2inpaint_repair.maps.sky import healpix
 from s2inpaint_repair.maps.sky.harmonics import Harmonics

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 import numpy as np
 
-from ..grid import FRAMES, Array, direction_of, position_on
+from .grid import FRAMES, Array, direction_of, position_on
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -125,11 +125,7 @@ def _span(indices: Array) -> slice:
 def pad(x: Signal, width: int, rule: Beyond = cube) -> Signal:
     """All faces, each with a halo of ``width`` cells from its neighbours.
 
-    A convolution on the sphere is then three lines, for ``x`` of ``(batch, C, 6, n, n)``::
-
-        padded = halos.pad(x, 1)
-        kernel = torch.randn(8, C, 1, 3, 3)  # one face deep, so no faces mix
-        y = torch.nn.functional.conv3d(padded, kernel)  # (batch, 8, 6, n, n)
+    :class:`s2inpaint.OnSphere` runs a module on them.
 
     Args:
         x: An array or a tensor ``(..., faces, H, W)``. Batch and channel axes go in front.
