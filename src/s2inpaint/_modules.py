@@ -1,4 +1,4 @@
-"""A PyTorch module as a denoiser of NumPy signals ``(faces, n, n[, C])``."""
+"""Between NumPy signals ``(faces, n, n[, C])`` and PyTorch, and a module as their denoiser."""
 
 from __future__ import annotations
 
@@ -7,9 +7,21 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from .grid import Array
+from .layers import OnSphere
+from .networks import HaarNet, PlainNet
+
+
+def to_tensor(v: Array) -> Tensor:
+    """A signal as a batch of grey ones, ``(C, 1, faces, n, n)``. It shares the array's memory."""
+    return torch.from_numpy(v).reshape(*v.shape[:3], -1).movedim(-1, 0)[:, None]
+
+
+def to_array(x: Tensor, shape: tuple[int, ...]) -> Array:
+    """The inverse of :func:`to_tensor`."""
+    return np.ascontiguousarray(x[:, 0].movedim(0, -1).numpy()).reshape(shape)
 
 
 @contextmanager
@@ -26,13 +38,16 @@ def _evaluating(module: nn.Module) -> Iterator[None]:
 
 
 def _on_batch(module: nn.Module, batch: Array, sigma: float) -> Array:
-    """Denoise ``(batch, C, n, n)``, on the device and in the precision of the module's weights."""
+    """Denoise a batch, on the device and in the precision of the module's weights."""
+    call: Callable[..., Tensor] = module
+    if isinstance(module, PlainNet | HaarNet):
+        call = OnSphere(module.denoise) if batch.ndim == 5 else module.denoise
     weights = [w for w in (*module.parameters(), *module.buffers()) if w.is_floating_point()]
     x = torch.from_numpy(np.ascontiguousarray(batch))
     x = x.to(weights[0]) if weights else x.float()
     try:
         with _evaluating(module):
-            z = module(x, sigma)
+            z = call(x, sigma)
     except Exception as error:
         error.add_note(f"ADMM called module(x, sigma), with x of shape {batch.shape}.")
         raise
@@ -54,6 +69,11 @@ def _as_greys(module: nn.Module, v: Array, sigma: float) -> Array:
     return np.moveaxis(z.reshape(planes.shape), 1, -1).reshape(v.shape)
 
 
+def _as_spheres(module: nn.Module, v: Array, sigma: float) -> Array:
+    """Each channel is a grey sphere."""
+    return to_array(torch.from_numpy(_on_batch(module, to_tensor(v).numpy(), sigma)), v.shape)
+
+
 def _as_colours(module: nn.Module, v: Array, sigma: float) -> Array:
     """Each face is a colour picture. A grey one goes in as red, green and blue alike."""
     planes = _channels_first(v)
@@ -71,7 +91,7 @@ def _as_array(module: nn.Module, v: Array, sigma: float) -> Array:
 
 
 class ModuleDenoiser:
-    """Calls a module in the first of three ways that it accepts, and then keeps to that way."""
+    """Calls a module of ours as it expects, and any other in the first way that it accepts."""
 
     def __init__(self, module: nn.Module) -> None:
         self.module = module
@@ -80,6 +100,9 @@ class ModuleDenoiser:
     def __call__(self, v: Array, sigma: float) -> Array:
         if self._way is not None:
             return self._way(self.module, v, sigma)
+        if isinstance(self.module, OnSphere | PlainNet | HaarNet):
+            flat = v.shape[:2] != (6, v.shape[2]) and not isinstance(self.module, OnSphere)
+            return (_as_greys if flat else _as_spheres)(self.module, v, sigma)
         try:
             return self._first_call(_as_greys, v, sigma)
         except Exception as error:

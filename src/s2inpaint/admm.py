@@ -1,4 +1,4 @@
-"""Plug-and-play ADMM (sections 3.2 and 3.3 of the paper)."""
+"""Plug-and-play ADMM for NumPy signals. :mod:`.iteration` does the arithmetic."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
+from torch import Tensor
 
-from ._modules import ModuleDenoiser
+from . import iteration
+from ._modules import ModuleDenoiser, to_array, to_tensor
 from ._ranges import doubt_about_denoiser, doubt_about_noise
 from ._settings import usual_settings
-from .framelets import Coefficients, decompose, reconstruct
+from .framelets import Frame
 from .grid import Array
 
 #: Takes a signal and a noise level, and returns a signal of the same shape.
@@ -36,16 +38,10 @@ class ADMM:
     .. math::
         \min_x \|\mathcal F x\|_1 + \lambda \Phi(x)
 
-    subject to :math:`x = g` on the observed cells, which never change. With the splitting
-    :math:`y = \mathcal F x` and :math:`z = x`, an iteration is
-
-    .. math::
-        y &\leftarrow \operatorname{shrink}(\mathcal F x - \Lambda_1/\beta_1,\ 1/\beta_1) \\
-        z &\leftarrow \operatorname{denoiser}(x - \Lambda_2/\beta_2,\ \sqrt{\lambda/\beta_2}) \\
-        x &\leftarrow \frac{\mathcal F^*(\beta_1 y + \Lambda_1) + \beta_2 z + \Lambda_2}
-            {\beta_1 + \beta_2} \\
-        \Lambda_1 &\leftarrow \Lambda_1 + \beta_1 (y - \mathcal F x) \\
-        \Lambda_2 &\leftarrow \Lambda_2 + \beta_2 (z - x).
+    subject to :math:`x = g` on the observed cells, which never change. Each iteration shrinks
+    the framelet coefficients by :math:`1/\beta_1`, calls the denoiser with the noise level
+    :math:`\sigma = \sqrt{\lambda/\beta_2}`, and takes the mean of the two proposals, with the
+    weights :math:`\beta_1` and :math:`\beta_2`. ``s2inpaint.iteration`` has the formulas.
 
     The norm covers the details only: the low-pass band is not shrunk. The parameters are
     in the units of ``g``, and the defaults suit grey levels from 0 to 255.
@@ -57,7 +53,8 @@ class ADMM:
     A ``torch.nn.Module`` is called as DeepInverse calls its denoisers: ``module(x, sigma)``,
     where ``x`` has shape ``(batch, 1, n, n)`` and holds each face of each channel. It runs in
     evaluation mode, and no gradients are kept. A module that refuses grey pictures gets colour
-    ones, ``(faces, 3, n, n)``, and one that refuses those too gets the NumPy signal.
+    ones, ``(faces, 3, n, n)``, and one that refuses those too gets the NumPy signal. An
+    :class:`OnSphere` gets whole spheres, and our own denoisers are run as one.
 
     Nothing is rescaled. So for a denoiser that expects values from 0 to 1, divide ``g`` and
     ``sigma`` by 255, and multiply both :math:`\beta` by 255.
@@ -78,6 +75,11 @@ class ADMM:
             each channel, which is about one standard deviation of ``g`` from the truth.
         sigma: The noise level that the denoiser is given, in place of ``lam``, which becomes
             :math:`\beta_2 \sigma^2`. A number, or one for each iteration; the last then holds.
+        noise: The standard deviation :math:`s` of the noise in the observed cells. Above 0, the
+            term :math:`\lambda \|x - g\|^2 / 2 s^2` over them replaces the constraint, so they
+            change too. Let ``sigma`` fall to about this level.
+        shrink: Another y step, such as ``s2inpaint.iteration.shrink_groups``.
+        ascend: Another step for the multipliers.
 
     Attributes:
         x: The current estimate.
@@ -103,18 +105,21 @@ class ADMM:
         depth: int = 1,
         start: ArrayLike | None = None,
         sigma: ArrayLike | None = None,
+        noise: float = 0.0,
+        shrink: iteration.Shrinkage = iteration.shrink_each,
+        ascend: iteration.Ascent = iteration.ascend,
     ) -> None:
-        if not (lam >= 0 and beta1 >= 0 and beta2 > 0) or (denoiser is None and beta1 == 0):
-            raise ValueError(
-                "expected lam >= 0, beta2 > 0 and beta1 >= 0 (above 0 with no denoiser), "
-                f"got lam={lam}, beta1={beta1}, beta2={beta2}"
-            )
+        iteration.check_parameters(lam, beta1, beta2, denoiser is not None)
+        if not 0 <= noise < np.inf:
+            raise ValueError(f"expected a finite noise of 0 or more, got {noise}")
         self._sigmas = None if sigma is None else _noise_levels(sigma, lam, denoiser)
         self.denoiser = denoiser
         self.lam = float(lam)
         self.beta1 = float(beta1)
         self.beta2 = 0.0 if denoiser is None else float(beta2)
         self.depth = depth
+        self.noise = float(noise)
+        self._steps = shrink, ascend
         self._wrapped: ModuleDenoiser | None = None
 
         wanted = _mask(missing, np.shape(g))
@@ -123,12 +128,11 @@ class ADMM:
         g = np.asarray(g)
         self.x = _first_guess(g, self.missing, start)
         self._may_stall = start is None and denoiser is not None and self.missing.any()
+        self._g = to_tensor(self.x)
+        self._missing = to_tensor(self.missing.copy())
         with usual_settings():
-            low, details = decompose(_to_batch(self.x), depth)
-        self._shapes = [band.shape for band in (low, *details)]
-        self._Fx = self._F(self.x)
-        self._Lambda1 = np.zeros_like(self._Fx)
-        self._Lambda2 = np.zeros_like(self.x)
+            self._F = Frame(self._g, depth)
+            _, self._Fx, self._Lambda1, self._Lambda2, *_ = iteration.State.at(self._g, self._F)
         self.history: list[Residuals] = []
 
     @property
@@ -168,22 +172,27 @@ class ADMM:
             )
 
     @np.errstate(over="ignore", invalid="ignore")  # reported below, with the cause
+    @usual_settings()
     def step(self) -> None:
         """One iteration."""
-        beta1 = self.beta1
-        beta2 = self.beta2
-        before = self.x
-        y = self._shrink(self._Fx - self._Lambda1 / beta1, 1 / beta1) if beta1 else self._Fx
-        z = self._denoise(before - self._Lambda2 / beta2) if beta2 else before
-        free = self._F_adjoint(beta1 * y + self._Lambda1) + beta2 * z + self._Lambda2
-        self.x = np.where(self.missing, free / (beta1 + beta2), before)
-        self._Fx = self._F(self.x)
-        gap1 = y - self._Fx
-        gap2 = z - self.x
-        self._ascend(gap1, gap2)
+        x = to_tensor(self.x)
+        g = self._g if self.noise else x
+        betas = self.beta1, self.beta2
+        model = iteration.Model(g, self._missing, self._F, self._denoise, *betas, *self._steps)
+        lam = self.beta2 * self.sigma**2 if self.beta2 else self.lam
+        weight = lam / self.noise**2 if self.noise else None
+        before = iteration.State(x, self._Fx, self._Lambda1, self._Lambda2)
+        after = iteration.iterate(model, before, self.sigma, weight)
+        self.x = to_array(after.x, self.x.shape)
+        self._Fx = after.Fx
+        if hasattr(self, "_ascend"):  # a saved chapter of the first release defines it
+            self._ascend(after.gap1, after.gap2)
+        else:
+            self._Lambda1 = after.Lambda1
+            self._Lambda2 = after.Lambda2
 
-        gaps = (gap1 if beta1 else 0), (gap2 if beta2 else 0), self.x - before
-        sizes = [float(np.sqrt(np.square(gap).sum() / before.size)) for gap in gaps]
+        gaps = zip((after.gap1, after.gap2, after.x - x), (*betas, 1), strict=True)
+        sizes = [float(gap.norm()) / x.numel() ** 0.5 if used else 0.0 for gap, used in gaps]
         self.history.append(Residuals(*sizes))
         if not np.isfinite(sizes).all():
             raise FloatingPointError(
@@ -191,24 +200,15 @@ class ADMM:
                 "The denoiser may amplify its input; try a larger beta2."
             )
 
-    def _shrink(self, c: Array, threshold: float) -> Array:
-        y = c - np.clip(c, -threshold, threshold)
-        low = self._shapes[0].numel()
-        y[:low] = c[:low]
-        return y
-
-    def _ascend(self, gap1: Array, gap2: Array) -> None:
-        self._Lambda1 += self.beta1 * gap1
-        self._Lambda2 += self.beta2 * gap2
-
-    def _denoise(self, v: Array) -> Array:
+    def _denoise(self, signal: Tensor, sigma: float) -> Tensor:
         assert self.denoiser is not None
+        v = to_array(signal, self.x.shape)
         if isinstance(self.denoiser, torch.nn.Module):
             if self._wrapped is None or self._wrapped.module is not self.denoiser:
                 self._wrapped = ModuleDenoiser(self.denoiser)
-            z = self._wrapped(v, self.sigma).astype(v.dtype)
+            z = self._wrapped(v, sigma).astype(v.dtype)
         else:
-            z = np.asarray(self.denoiser(v, self.sigma), dtype=v.dtype)
+            z = np.array(self.denoiser(v, sigma), dtype=v.dtype)
         if z.shape != v.shape:
             raise ValueError(f"expected the denoiser to return shape {v.shape}, got {z.shape}")
         if not np.isfinite(z).all():
@@ -216,37 +216,10 @@ class ADMM:
                 f"the denoiser returned NaN or infinity at iteration {len(self.history) + 1}"
             )
         if not self.history:
-            doubt = doubt_about_noise(self.x, self.sigma) or doubt_about_denoiser(self.x, z)
+            doubt = doubt_about_noise(self.x, sigma) or doubt_about_denoiser(self.x, z)
             if doubt:
                 warnings.warn(doubt, RuntimeWarning, stacklevel=2)
-        return z
-
-    @usual_settings()
-    def _F(self, x: Array) -> Array:
-        """All coefficients as one vector, with the low-pass band first."""
-        low, details = decompose(_to_batch(x), self.depth)
-        return torch.cat([band.flatten() for band in (low, *details)]).numpy()
-
-    @usual_settings()
-    def _F_adjoint(self, c: Array) -> Array:
-        parts = torch.from_numpy(c).split([shape.numel() for shape in self._shapes])
-        low, *details = (part.view(shape) for part, shape in zip(parts, self._shapes, strict=True))
-        return _from_batch(reconstruct(Coefficients(low, tuple(details))), self.x.shape)
-
-
-class GroupShrinkage(ADMM):
-    """ADMM in which a parent's six details shrink together, by their joint length."""
-
-    def _shrink(self, c: Array, threshold: float) -> Array:
-        ends = np.cumsum([shape.numel() for shape in self._shapes])
-        low, *levels = np.split(c, ends[:-1])
-        shrunk = [low]
-        for level, (directions, *_) in zip(levels, self._shapes[1:], strict=True):
-            groups = level.reshape(directions, -1)
-            length = np.linalg.norm(groups, axis=0)
-            kept = 1 - threshold / np.maximum(length, threshold)
-            shrunk.append((groups * kept).ravel())
-        return np.concatenate(shrunk)
+        return to_tensor(z)
 
 
 def _noise_levels(sigma: ArrayLike, lam: float, denoiser: Denoiser | None) -> Array:
@@ -286,14 +259,3 @@ def _first_guess(g: Array, missing: Array, start: ArrayLike | None) -> Array:
     if not np.isfinite(x).all():
         raise ValueError("expected finite values in the observed cells and in the start")
     return x
-
-
-def _to_batch(x: Array) -> torch.Tensor:
-    """A signal as grey images ``(batch, 1, n, n)``, one for each face and channel."""
-    channels_first = np.moveaxis(x.reshape(*x.shape[:3], -1), -1, 1)
-    return torch.from_numpy(channels_first.reshape(-1, 1, *x.shape[1:3]))
-
-
-def _from_batch(batch: torch.Tensor, shape: tuple[int, ...]) -> Array:
-    channels_first = batch.numpy().reshape(shape[0], -1, *shape[1:3])
-    return np.moveaxis(channels_first, 1, -1).reshape(shape)

@@ -9,6 +9,7 @@ before, so the time is linear in the number of cells.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -117,6 +118,35 @@ def reconstruct(coefficients: Coefficients) -> Any:
             )
         x = synthesise(torch.cat([x[None], detail]))
     return x
+
+
+class Frame:
+    """The transform of tensors shaped like ``x``, with all their coefficients in one vector."""
+
+    def __init__(self, x: Tensor, depth: int) -> None:
+        self.depth = depth
+        low, details = decompose(x[:0], depth)  # an empty batch, for its shapes alone
+        self._shapes = [torch.Size([len(x), *low.shape[1:]])]
+        self._shapes += [torch.Size([6, len(x), *d.shape[2:]]) for d in details]
+        self.low = self._shapes[0].numel()  #: The vector starts with so many low-pass values.
+
+    def __call__(self, x: Tensor) -> Tensor:
+        if self.depth == 1:  # the seven bands are that vector already, with no copy
+            return analyse(x).flatten()
+        return self.join(*decompose(x, self.depth))
+
+    def adjoint(self, c: Tensor) -> Tensor:
+        if self.depth == 1:
+            return synthesise(c.view(len(P), *self._shapes[0]))
+        return reconstruct(self.split(c))
+
+    def split(self, c: Tensor) -> Coefficients:
+        parts = c.split([shape.numel() for shape in self._shapes])
+        low, *details = map(Tensor.view, parts, self._shapes)
+        return Coefficients(low, tuple(details))
+
+    def join(self, low: Tensor, details: Iterable[Tensor]) -> Tensor:
+        return torch.cat([band.flatten() for band in (low, *details)])
 
 
 def _to_tensor(x: Any, colour: bool) -> Tensor:

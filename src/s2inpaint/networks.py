@@ -25,6 +25,7 @@ from .framelets import P
 
 WIDTHS = (16, 48, 64)
 BLOCKS = (1, 1, 2)
+_CELLS_AT_ONCE = 1 << 16
 
 
 def blur(x: Tensor) -> Tensor:
@@ -74,6 +75,11 @@ def joined(features: Sequence[Tensor]) -> Tensor:
     if torch.is_autocast_enabled("cpu"):  # casting first halves the bytes that are moved
         features = [feature.to(torch.get_autocast_dtype("cpu")) for feature in features]
     return torch.cat(list(features), dim=1)
+
+
+def _whole_parents(x: Tensor) -> Tensor:
+    """``x`` with its last rows and columns repeated, until its sides are divisible by 4."""
+    return F.pad(x, (0, -x.shape[-1] % 4, 0, -x.shape[-2] % 4), mode="replicate")
 
 
 def in_view(
@@ -226,6 +232,7 @@ class PlainNet(nn.Module):
     """
 
     GREY = 32.0  #: Grey levels in one unit inside the network. The paper does not say.
+    denoiser = False  # for a network that was saved whole before there were denoisers
 
     def __init__(
         self,
@@ -256,6 +263,17 @@ class PlainNet(nn.Module):
         for stage in self.stages:
             signals.append(signals[-1] + stage(torch.cat(signals + level, dim=1)))
         return [self.GREY * signal for signal in signals[1:]]
+
+    def denoise(self, x: Tensor, sigma: Tensor | float | None = None) -> Tensor:
+        """The last stage's estimate, for pictures of any size. Only a denoiser is told ``sigma``.
+
+        Large pictures go a few at a time, which is quicker on a CPU and needs less memory.
+        """
+        height, width = x.shape[-2:]
+        estimates = []
+        for few in _whole_parents(x).split(max(1, _CELLS_AT_ONCE // (height * width))):
+            estimates.append(self(few, sigma if self.denoiser else None)[-1])
+        return torch.cat(estimates)[..., :height, :width]
 
 
 class HaarNet(nn.Module):
@@ -306,6 +324,11 @@ class HaarNet(nn.Module):
     ) -> Tensor:
         """The last stage's estimate :func:`in_view`. Each iteration of ADMM takes a new view."""
         return in_view(partial(self, sigma=sigma), x, known, view)
+
+    def denoise(self, x: Tensor, sigma: Tensor | float) -> Tensor:
+        """The last stage's estimate if every cell is noisy, for pictures of any size."""
+        padded = _whole_parents(x)
+        return self(padded, torch.zeros_like(padded), sigma)[-1][..., : x.shape[-2], : x.shape[-1]]
 
     def first_stage(self) -> HaarNet:
         """The S2HaarNet inside this network. It shares its parameters."""

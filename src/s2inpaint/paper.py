@@ -18,9 +18,10 @@ from functools import partial
 import numpy as np
 
 from . import halos
-from .admm import ADMM, Denoiser, GroupShrinkage
+from .admm import ADMM, Denoiser
 from .filling.tiles import Tiles
 from .grid import Array
+from .iteration import shrink_groups
 from .networks import PlainNet
 
 
@@ -85,11 +86,11 @@ def solver(
     start: Array,
     denoiser: Denoiser | None,
     settings: Settings,
-    kind: type[ADMM] = ADMM,
+    kind: Callable[..., ADMM] = ADMM,
 ) -> ADMM:
     """ADMM with these settings, before its first iteration. ``kind`` may be a subclass."""
     if settings.groups:
-        kind = GroupShrinkage
+        kind = partial(kind, shrink=shrink_groups)
     falling = None
     if settings.first:
         falling = np.geomspace(settings.first, settings.last, settings.iterations)

@@ -7,55 +7,45 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 
 import numpy as np
+from torch import Tensor
 
 from s2inpaint import halos, paper
-from s2inpaint.admm import ADMM, GroupShrinkage
+from s2inpaint.admm import ADMM
 from s2inpaint.filling.solvers import GAUSSIAN
 from s2inpaint.filling.tiles import Tiles
+from s2inpaint.framelets import Frame
 from s2inpaint.grid import Array
+from s2inpaint.iteration import Number, shrink_groups
 from s2inpaint.networks import rough_fill
 
 #: The paper's grid of β, as changes to a :class:`Reading`.
 GRID = [f"beta1={b1 / 10:g} beta2={b2}" for b1 in range(1, 11) for b2 in range(1, 6)]
 
 
-class WholeShrinkage(ADMM):
+def shrink_whole(F: Frame, c: Tensor, threshold: Number) -> Tensor:
     """The y step as the paper prints it: one shrinkage, by the norm of the whole vector."""
-
-    def _shrink(self, c: Array, threshold: float) -> Array:
-        norm = float(np.sqrt(np.square(c, dtype=np.float64).sum()))
-        return c * max(1 - threshold / norm, 0) if norm else c
+    return c * (1 - threshold / c.double().norm().clamp(min=threshold)).to(c)
 
 
-class UnitSteps(ADMM):
-    """The multiplier steps as the paper prints them, with no β."""
-
-    def _ascend(self, gap1: Array, gap2: Array) -> None:
-        self._Lambda1 += gap1 * bool(self.beta1)
-        self._Lambda2 += gap2
+def unit_step(Lambda: Tensor, residual: Tensor, beta: Number) -> Tensor:
+    """The multiplier step as the paper prints it, with no β."""
+    return Lambda + residual if beta else Lambda
 
 
-class PrintedADMM(WholeShrinkage, UnitSteps):
-    """Both steps as the paper prints them."""
-
-
-class NoShrinkage(ADMM):
-    """No sparsity. The framelet term stays, and only damps the steps."""
-
-    def _shrink(self, c: Array, threshold: float) -> Array:
-        return c
-
-
-SOLVERS = {
+SOLVERS: dict[str, Callable[..., ADMM]] = {
     "corrected": ADMM,
-    "printed-shrinkage": WholeShrinkage,
-    "printed-multipliers": UnitSteps,
-    "printed": PrintedADMM,
+    "printed-shrinkage": partial(ADMM, shrink=shrink_whole),
+    "printed-multipliers": partial(ADMM, ascend=unit_step),
+    "printed": partial(ADMM, shrink=shrink_whole, ascend=unit_step),
 }
-#: Those, and the other ways to shrink.
-_STEPS = SOLVERS | {"groups": GroupShrinkage, "no-threshold": NoShrinkage}
+#: Those, and the other ways to shrink. With no threshold, the framelet term only damps the steps.
+_STEPS = SOLVERS | {
+    "groups": partial(ADMM, shrink=shrink_groups),
+    "no-threshold": partial(ADMM, shrink=lambda F, c, threshold: c),
+}
 
 
 @dataclass(frozen=True)

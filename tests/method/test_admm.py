@@ -9,6 +9,7 @@ from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 import s2inpaint as s2
+from s2inpaint import paper, weights
 
 
 def details(x):
@@ -252,3 +253,64 @@ def test_the_advice_for_a_denoiser_of_unit_range_gives_the_same_fill(photograph)
     scaled = {"sigma": 30 / 255, "beta1": 0.1 * 255, "beta2": 5 * 255}
     found = s2.ADMM(truth / 255, missing, total_variation, **scaled).solve(2)
     np.testing.assert_allclose(255 * found, expected, atol=1e-6)
+
+
+def test_noisy_cells_reach_the_optimum_of_an_independent_solver(rng):
+    """As above. The prior and the data term together are one quadratic in each cell."""
+    g, centre = 3 * rng.normal(size=(2, 2, 4, 4))
+    missing, lam, noise = rng.random(g.shape) < 0.6, 0.7, 0.5
+    matrix = np.array([details(e.reshape(g.shape)) for e in np.eye(g.size)]).T
+    data = lam / noise**2 * ~missing.ravel()
+    curvature = lam + data
+    bottom = (lam * centre.ravel() + data * g.ravel()) / curvature
+
+    def primal(u):
+        return bottom - matrix.T @ u / curvature
+
+    def negative_dual(u):
+        x = primal(u)
+        return -(u @ matrix @ x + curvature @ (x - bottom) ** 2 / 2), -matrix @ x
+
+    box = [(-1, 1)] * len(matrix)
+    options = {"ftol": 0, "gtol": 1e-12, "maxiter": 5000}
+    u = minimize(negative_dual, np.zeros(len(box)), jac=True, bounds=box, options=options).x
+
+    def prox(v, sigma):
+        return (v + sigma**2 * centre) / (1 + sigma**2)
+
+    x = s2.ADMM(g, missing, prox, lam=lam, beta1=1, beta2=2, depth=2, noise=noise).solve(500)
+    np.testing.assert_allclose(x.ravel(), primal(u), atol=1e-4)
+
+
+@pytest.mark.parametrize("noise", [-1, np.nan, np.inf])
+def test_bad_noise(photograph, noise):
+    with pytest.raises(ValueError, match="finite noise"):
+        s2.ADMM(*photograph, noise=noise)
+
+
+@pytest.mark.parametrize("faces", [6, 2])
+@pytest.mark.parametrize("name", ["plain-haarnet-denoiser", "denoiser"])
+def test_our_own_denoisers_fill(photograph, name, faces):
+    truth, missing = (x[:faces, :18, :18] for x in photograph)
+    solver = s2.ADMM(truth, missing, weights.shipped(name), sigma=np.geomspace(60, 10, 15))
+    before = s2.psnr(truth, solver.x)
+    assert s2.psnr(truth, solver.solve(15)) > before + 4
+
+
+def test_our_denoisers_and_a_module_on_the_sphere_see_halos(photograph):
+    network = weights.shipped("plain-haarnet-denoiser")
+    expected = s2.ADMM(*photograph, lambda v, s: paper.apply(network, v, s), sigma=20).solve(1)
+    for module in (network, s2.OnSphere(network.denoise)):
+        found = s2.ADMM(*photograph, module, sigma=20).solve(1)
+        np.testing.assert_allclose(found, expected, atol=1e-2)
+
+
+def test_the_first_releases_subclass_still_takes_its_own_steps(photograph):
+    class WithoutBeta(s2.ADMM):
+        def _ascend(self, gap1, gap2):
+            self._Lambda1 += gap1
+            self._Lambda2 += gap2
+
+    expected = s2.ADMM(*photograph, ascend=lambda Lambda, gap, beta: Lambda + gap).solve(3)
+    np.testing.assert_array_equal(WithoutBeta(*photograph).solve(3), expected)
+    assert not np.allclose(s2.ADMM(*photograph).solve(3), expected)

@@ -67,7 +67,7 @@ def iterate(
     unknown: Array,
     denoiser: Callable[[Array, float], Array] | None,
     settings: Settings,
-    kind: type[ADMM] = ADMM,
+    kind: Callable[..., ADMM] = ADMM,
 ) -> Array:
     """ADMM from ``start``, on just the blocks that hold an unknown cell."""
     blocks = Blocks(start, unknown, settings.depth)

@@ -9,7 +9,6 @@ import numpy as np
 import torch
 
 from s2inpaint import halos, weights
-from s2inpaint.admm import ADMM
 from s2inpaint.filling.methods import to_levels
 from s2inpaint.filling.passes import Passes
 from s2inpaint.filling.scaling import Scale
@@ -24,7 +23,7 @@ from s2inpaint.sampling import cast_like
 from .. import protocol, validation
 from ..cases import GAUSSIAN, Case, every
 from ..methods import networks_of, parameters_of
-from ..paper_system import SOLVERS, PrintedADMM
+from ..paper_system import SOLVERS
 
 _LONG = replace(PLUG_AND_PLAY, iterations=12)  # for the variants that start far from the answer
 _NONE = replace(PLUG_AND_PLAY, iterations=0)
@@ -88,7 +87,8 @@ def ablate(x: Array, missing: Array, variant: str, p: Settings, passes: Passes) 
             y = iterate(denoiser.first_pass(g, passes), missing, denoiser, p, SOLVERS[variant])
         case "from-black" | "as-printed":  # from the degraded image, and with no mask
             black = np.where(missing, np.float32(scale.forward(np.zeros(1))[0]), g)
-            y = iterate(black, missing, blind, p, ADMM if variant == "from-black" else PrintedADMM)
+            steps = "corrected" if variant == "from-black" else "printed"
+            y = iterate(black, missing, blind, p, SOLVERS[steps])
         case "no-warm-start":  # from the mean of the observed cells
             y = iterate(g, missing, denoiser, p)
         case "one-view":
