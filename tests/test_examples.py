@@ -9,7 +9,7 @@ import s2inpaint as s2
 from s2inpaint import paper
 
 PUBLIC = {name: getattr(s2, name) for name in s2.__all__}
-PUBLIC |= {"paper.restore": paper.restore}
+PUBLIC |= {"paper.restore": paper.restore, "paper.System": paper.System}
 
 
 @pytest.mark.parametrize("name", PUBLIC)

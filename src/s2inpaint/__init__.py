@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from .layers import OnSphere as OnSphere
     from .metrics import psnr as psnr
     from .metrics import ssim as ssim
+    from .sampling import random_missing as random_missing
     from .sampling import render as render
     from .sampling import rotate as rotate
     from .sampling import sample as sample
@@ -49,6 +50,7 @@ _HOMES = {
     "inpaint_healpix": "s2inpaint_repair.maps.sky.healpix",
     "inpaint_latlon": "s2inpaint_repair.maps.climate.latlon",
     "psnr": "s2inpaint.metrics",
+    "random_missing": "s2inpaint.sampling",
     "reconstruct": "s2inpaint.framelets",
     "render": "s2inpaint.sampling",
     "rotate": "s2inpaint.sampling",

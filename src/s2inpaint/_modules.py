@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ._settings import usual_settings
 from .grid import Array
 from .layers import OnSphere
 from .networks import HaarNet, PlainNet
@@ -24,6 +25,22 @@ def to_array(x: Tensor, shape: tuple[int, ...]) -> Array:
     return np.ascontiguousarray(x[:, 0].movedim(0, -1).numpy()).reshape(shape)
 
 
+def on_tensors(function: Callable[..., Array]) -> Callable[..., Tensor]:
+    """A function of one NumPy channel, as a function of a batch from :func:`to_tensor`."""
+
+    def call(x: Tensor, *arguments: float) -> Tensor:
+        channels = [function(channel[0].numpy(), *arguments) for channel in x]
+        return torch.from_numpy(np.stack(channels))[:, None].to(x)
+
+    return call
+
+
+@usual_settings()
+def on_arrays(network: PlainNet, x: Array, sigma: float | None) -> Array:
+    """A plain network's output for a NumPy sphere."""
+    return _as_spheres(network, x, sigma).astype(x.dtype)
+
+
 @contextmanager
 def _evaluating(module: nn.Module) -> Iterator[None]:
     """Switch off gradients, dropout and the like, and leave the module as it was."""
@@ -37,7 +54,7 @@ def _evaluating(module: nn.Module) -> Iterator[None]:
             part.training = training
 
 
-def _on_batch(module: nn.Module, batch: Array, sigma: float) -> Array:
+def _on_batch(module: nn.Module, batch: Array, sigma: float | None) -> Array:
     """Denoise a batch, on the device and in the precision of the module's weights."""
     call: Callable[..., Tensor] = module
     if isinstance(module, PlainNet | HaarNet):
@@ -69,7 +86,7 @@ def _as_greys(module: nn.Module, v: Array, sigma: float) -> Array:
     return np.moveaxis(z.reshape(planes.shape), 1, -1).reshape(v.shape)
 
 
-def _as_spheres(module: nn.Module, v: Array, sigma: float) -> Array:
+def _as_spheres(module: nn.Module, v: Array, sigma: float | None) -> Array:
     """Each channel is a grey sphere."""
     return to_array(torch.from_numpy(_on_batch(module, to_tensor(v).numpy(), sigma)), v.shape)
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from . import iteration
+from ._checks import channel_mask
 from ._modules import ModuleDenoiser, to_array, to_tensor
 from ._ranges import doubt_about_denoiser, doubt_about_noise
 from ._settings import usual_settings
@@ -122,7 +123,7 @@ class ADMM:
         self._steps = shrink, ascend
         self._wrapped: ModuleDenoiser | None = None
 
-        wanted = _mask(missing, np.shape(g))
+        wanted = channel_mask(missing, np.shape(g))
         self._masked = np.ma.getmaskarray(g) & ~wanted if np.ma.isMaskedArray(g) else None
         self.missing = wanted if self._masked is None else wanted | self._masked
         g = np.asarray(g)
@@ -231,19 +232,6 @@ def _noise_levels(sigma: ArrayLike, lam: float, denoiser: Denoiser | None) -> Ar
     if lam != 1:
         raise ValueError(f"expected lam or sigma, since each sets the other, got both (lam={lam})")
     return levels
-
-
-def _mask(missing: ArrayLike, shape: tuple[int, ...]) -> Array:
-    """The missing cells, with the shape of the signal."""
-    mask = np.asarray(missing, dtype=bool)
-    if len(shape) not in (3, 4) or mask.shape not in (shape, shape[:3]):
-        raise ValueError(
-            "expected g of shape (faces, n, n[, channels]), and missing of that shape with or "
-            f"without channels, got {shape} and {mask.shape}"
-        )
-    if mask.shape == shape:
-        return mask
-    return np.broadcast_to(mask[..., None], shape)
 
 
 def _first_guess(g: Array, missing: Array, start: ArrayLike | None) -> Array:

@@ -114,6 +114,23 @@ def sample(image: ArrayLike, level: int, method: str = "nearest", *, rotation: A
     return x
 
 
+def random_missing(shape: tuple[int, ...], ratio: float, seed: int = 0) -> Array:
+    """The paper's mask: True where a uniform random number does not exceed ``ratio``.
+
+    Args:
+        shape: That of the cells, such as ``(6, n, n)``. Leave out channels that are lost together.
+        ratio: The share of the cells that is lost, from 0 to 1.
+        seed: The tables use 0.
+
+    Example:
+        >>> print(s2.random_missing((6, 64, 64), 0.8).mean().round(2))
+        0.8
+    """
+    if not 0 <= ratio <= 1:
+        raise ValueError(f"expected a missing ratio from 0 to 1, got {ratio}")
+    return np.random.default_rng(seed).random(shape) <= ratio
+
+
 def read_cells(x: Array, face: Array, row: Array, col: Array, across: bool = True) -> Array:
     """Bilinear interpolation; a corner beyond a face's border is read on the next face."""
     n, total = x.shape[1], np.zeros(())

@@ -12,6 +12,7 @@ from PIL import Image
 
 from s2inpaint._extras import require
 from s2inpaint.grid import Array
+from s2inpaint.sampling import random_missing as random_missing
 
 from . import outside
 from .pictures import pictures_in, read_grey, split
@@ -26,11 +27,6 @@ SEA = "science/oisst_reduced.nc"
 def digest(pixels: Array) -> str:
     """The first 16 hexadecimal digits of the SHA-256 of an array's values."""
     return hashlib.sha256(np.ascontiguousarray(pixels).data).hexdigest()[:16]
-
-
-def random_missing(shape: tuple[int, ...], ratio: float, seed: int = 0) -> Array:
-    """The paper's mask: True where a uniform random number does not exceed ``ratio``."""
-    return np.random.default_rng(seed).random(shape) <= ratio
 
 
 def grey(image: Array) -> Array:

@@ -42,7 +42,7 @@ class Entry(NamedTuple):
 
 
 def sharing(passes: Passes) -> Callable[..., Array]:
-    """:func:`paper.apply`, but a pass that another row has made is not made again."""
+    """:func:`paper.apply` on tiles. A pass that another row has made is not made again."""
 
     @cache
     def everywhere(shape: tuple[int, ...]) -> Tiles:
@@ -50,9 +50,9 @@ def sharing(passes: Passes) -> Callable[..., Array]:
 
     def apply(network: PlainNet, x: Array, sigma: float | None = None) -> Array:
         if network.denoiser:  # it runs only inside ADMM, whose iterates no other row shares
-            return paper.apply(network, x, sigma, everywhere(x.shape))
+            return everywhere(x.shape).run(network, x, sigma)
         key = network, x.shape, x.dtype, x.tobytes()
-        return passes.once(key, lambda: paper.apply(network, x, tiles=everywhere(x.shape)))
+        return passes.once(key, lambda: everywhere(x.shape).run(network, x))
 
     return apply
 

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -49,28 +49,20 @@ _STEPS = SOLVERS | {
 
 
 @dataclass(frozen=True)
-class Reading:
-    """The paper's β, and what it leaves unstated. Its λ is 1.
+class Reading(paper.Settings):
+    """The paper's settings, and more that it leaves unstated.
 
     Attributes:
         start: ``"black"`` (the degraded image), ``"mean"`` (of the observed cells), ``"rough"``
             (their local means) or ``"network"`` (one pass).
         white: The value of white while ADMM runs. The threshold ``1 / beta1`` is in these units.
         steps: A name from ``SOLVERS``, or ``"groups"`` or ``"no-threshold"``.
-        first, last: A Gaussian denoiser's noise level, in grey levels, falls from one to the
-            other. A plain network has no input for it.
-        depth: Levels of the framelet transform.
     """
 
-    beta1: float = 0.1
-    beta2: float = 5
     iterations: int = 1
     start: str = "network"
     white: float = 255
     steps: str = "corrected"
-    first: float = 0
-    last: float = 0
-    depth: int = 1
 
     def changed(self, variant: str) -> Reading:
         """With the changes in a text such as ``"beta1=0.3 start=black"``."""
@@ -78,26 +70,17 @@ class Reading:
         kinds = {"iterations": int, "depth": int, "start": str, "steps": str}
         return replace(self, **{key: kinds.get(key, float)(text) for key, text in pairs.items()})
 
-    def stopped(self, iterations: int) -> Reading:
-        """The reading that ends at this one's earlier iterate."""
-        if not self.first:
-            return replace(self, iterations=iterations)
-        levels = np.geomspace(self.first, self.last, self.iterations)
-        return replace(self, iterations=iterations, last=float(levels[iterations - 1]))
-
     def __str__(self) -> str:
-        shown = asdict(self)
-        if not self.first:
-            del shown["first"], shown["last"]
-        if self.depth == 1:
-            del shown["depth"]
+        names = ["beta1", "beta2", "iterations", "start", "white", "steps"]
+        names += ["first", "last"] * bool(self.first) + ["depth"] * (self.depth != 1)
+        shown = {name: getattr(self, name) for name in names}
         return " ".join(f"{k}={v if isinstance(v, str) else f'{v:g}'}" for k, v in shown.items())
 
 
 #: The readings that the study ``solver`` starts from.
 SETTINGS = {
-    "plain-haarnet-pnp": Reading(1, 1, 1),
-    "plain-double-pnp": Reading(1, 1, 1),
+    "plain-haarnet-pnp": Reading(beta1=1, beta2=1),
+    "plain-double-pnp": Reading(beta1=1, beta2=1),
     "gaussian-pnp": Reading(
         iterations=GAUSSIAN.iterations, start="rough", first=GAUSSIAN.first, last=GAUSSIAN.last
     ),
@@ -128,14 +111,7 @@ def iterates(
         "rough": lambda: Tiles(missing, halos.cube).apply(rough_fill, g),
         "network": lambda: network and network(g),
     }
-    settings = paper.Settings(
-        beta1=reading.beta1,
-        beta2=reading.beta2,
-        depth=reading.depth,
-        iterations=reading.iterations,
-        first=reading.first * float(unit),
-        last=reading.last * float(unit),
-    )
+    settings = replace(reading, first=reading.first * float(unit), last=reading.last * float(unit))
 
     def in_units(v: Array, sigma: float) -> Array:
         return denoise(v / unit, sigma / float(unit)) * unit

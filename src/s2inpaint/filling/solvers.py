@@ -15,6 +15,7 @@ from torch import nn
 from tqdm import tqdm
 
 from .. import paper
+from .._modules import on_tensors, to_array, to_tensor
 from ..admm import ADMM
 from ..grid import Array
 from ..halos import Rule, pad
@@ -119,17 +120,21 @@ class NetworkDenoiser:
 
 
 def with_paper(x: Array, unknown: Array, rule: Rule, run: Run) -> Array:
-    """:func:`paper.restore`, on just the blocks that hold an unknown cell."""
-    blocks = Blocks(np.where(unknown, np.float32(0), x), unknown)
+    """:func:`paper.solve`, tile by tile, and on just the blocks that hold an unknown cell."""
+    degraded = np.where(unknown, np.float32(0), x)
+    blocks = Blocks(degraded, unknown)
     tiles = run.tiles(blocks.cells(), rule)
+    if not run.settings:
+        return np.where(unknown, tiles.run(run.networks[0], degraded), degraded)
 
     def apply(network: PlainNet, signal: Array, sigma: float | None = None) -> Array:
-        return blocks.cut(paper.apply(network, blocks.paste(signal), sigma, tiles))
+        return blocks.cut(tiles.run(network, blocks.paste(signal), sigma))
 
-    g = blocks.cut(x)
-    missing = blocks.cut(unknown)
-    restored = paper.restore(g, missing, *run.networks, settings=run.settings, apply=apply)
-    return blocks.paste(restored)
+    g = blocks.cut(degraded)
+    network, denoiser = (on_tensors(partial(apply, each)) for each in run.networks)
+    missing = to_tensor(blocks.cut(unknown))
+    restored = paper.solve(to_tensor(g), missing, network, denoiser, run.settings)
+    return blocks.paste(to_array(restored, g.shape))
 
 
 def with_network(x: Array, unknown: Array, rule: Rule, run: Run) -> Array:

@@ -12,6 +12,7 @@ from .._devices import has_bfloat16
 from ..grid import Array
 from ..halos import Rule, Window
 from ..layers import HALO as HALO
+from ..networks import PlainNet
 from .threads import each
 
 TILE = 256  # the largest side of a tile, without its halo
@@ -118,6 +119,12 @@ class Tiles:
     def key(self) -> Hashable:
         """Equal only for tiles that cover the same cells in the same way."""
         return self._cut, self.unknown.shape, self.unknown.tobytes()
+
+    def run(self, network: PlainNet, x: Array, sigma: float | None = None) -> Array:
+        """One of the paper's networks. It carries whole grey values, which bfloat16 would round."""
+        level = sigma if network.denoiser else None
+        device = str(next(network.parameters()).device)
+        return self.apply(lambda tile, _: network(tile, level)[-1], x.astype(np.float32), device)
 
     def apply(
         self,
