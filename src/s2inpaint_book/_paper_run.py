@@ -70,7 +70,7 @@ def reproduce(output: Path, say: Callable[[str], None] = print, level: int | Non
     With a ``level``, Table 1 has only that one.
     """
     require("cartopy", "reproduce")
-    fresh = {}
+    fresh: dict[str, pd.DataFrame] = {}
     for name, only in ((_first_table(level, say), level), ("table2", None)):
         runs = [(name, ratio) for ratio in RATIOS]
         fresh |= reproduction.run_all(runs, output, level=only, say=lambda said_above: None)

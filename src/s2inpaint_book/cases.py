@@ -14,14 +14,16 @@ from . import studies
 RATIOS = (0.5, 0.8, 0.9, 0.95)
 LEVELS = (6, 7, 8)
 SEEDS = (0, 1, 2)
-PAPER_METHODS = ("degraded", "haarnet", "haarnet-pnp", "double", "double-pnp")
+#: The paper's five rows with our improved networks. Our copy of its tables uses these names too.
+IMPROVED_ROWS = ("degraded", "haarnet", "haarnet-pnp", "double", "double-pnp")
+PAPER_METHODS = IMPROVED_ROWS  # as saved chapters call them
 BASELINES = ("biharmonic", "framelet")
-#: The paper's four methods as it describes them, in the order of ``PAPER_METHODS``.
+#: The paper's four methods as it describes them, in the order of ``IMPROVED_ROWS``.
 PLAIN = ("plain-haarnet", "plain-haarnet-pnp", "plain-double", "plain-double-pnp")
 #: The five rows of the paper's tables.
 PAPER_ROWS = ("degraded", *PLAIN)
 #: For each of them, its name in our copy of those tables.
-PRINTED_AS = dict(zip(PAPER_ROWS, PAPER_METHODS, strict=True))
+PRINTED_AS = dict(zip(PAPER_ROWS, IMPROVED_ROWS, strict=True))
 #: A baseline, the paper's whole system and our default.
 THREE_SYSTEMS = ("biharmonic", PLAIN[-1], DEFAULT)
 GAUSSIAN, TWINS = "gaussian-pnp", "twins-biharmonic"
@@ -89,7 +91,7 @@ def plan(
     Args:
         dataset: A name from ``STUDIES`` or ``TABLES``.
         missing: The share of cells that is lost.
-        extras: For ``"classic"``, add all that is not one of our ``PAPER_METHODS`` on seed 0.
+        extras: For ``"classic"``, add all that is not one of our ``IMPROVED_ROWS`` on seed 0.
             For ``"table1"``, run every panorama at the highest level, and not only the first.
             For ``"table1-f360isod"``, run it all, and not only ``SAMPLE`` at the lower levels.
         folder: For ``"f360isod"``, a copy of one's own in place of the registered pictures.
@@ -104,5 +106,5 @@ def plan(
         raise ValueError(f"expected a missing ratio from {ratios} for {dataset}, got {missing}")
     cases = study.plan(missing)
     if dataset == "classic" and not extras:
-        return [case for case in cases if case.seed == 0 and case.method in PAPER_METHODS]
+        return [case for case in cases if case.seed == 0 and case.method in IMPROVED_ROWS]
     return cases

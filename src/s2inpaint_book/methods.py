@@ -21,7 +21,7 @@ from s2inpaint.networks import PlainNet
 from s2inpaint.options import DEFAULT, Options
 from s2inpaint.sampling import cast_like
 
-from .cases import ADAPTED, GAUSSIAN, PAPER_METHODS, PLAIN, TWINS
+from .cases import ADAPTED, GAUSSIAN, IMPROVED_ROWS, PLAIN, TWINS
 from .twins import copy_twins
 
 
@@ -112,7 +112,7 @@ ENTRIES = {
     "degraded": Entry("degraded", lambda degraded, missing, passes: degraded),
     **{name: _entry(name) for name in ("biharmonic", "framelet")},
     TWINS: Entry("twins, then biharmonic", _twins_first),
-    **{name: _entry(name) for name in (*PLAIN, GAUSSIAN, "fourier", *PAPER_METHODS[1:])},
+    **{name: _entry(name) for name in (*PLAIN, GAUSSIAN, "fourier", *IMPROVED_ROWS[1:])},
     ADAPTED: _adapted("double-pnp"),
     DEFAULT: _entry(DEFAULT),
 }
@@ -123,7 +123,7 @@ ALL_TITLES |= {"rim-mean": "the rim's mean", "truth": "truth"}
 #: The titles of the first release, which saved chapters loop over.
 TITLES = {
     name: ALL_TITLES[name]
-    for name in ("degraded", "biharmonic", "framelet", *PAPER_METHODS[1:], ADAPTED, "truth")
+    for name in ("degraded", "biharmonic", "framelet", *IMPROVED_ROWS[1:], ADAPTED, "truth")
 }
 
 

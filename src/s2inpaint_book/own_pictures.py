@@ -9,7 +9,7 @@ import pandas as pd
 from s2inpaint.options import DEFAULT
 
 from . import datasets, experiments
-from .cases import PAPER_METHODS, PAPER_ROWS, STUDIES, TABLES, every
+from .cases import IMPROVED_ROWS, PAPER_ROWS, STUDIES, TABLES, every
 from .methods import ALL_TITLES
 
 LEVEL = 8  #: That of the paper's Table 2.
@@ -56,7 +56,7 @@ def run(
         raise ValueError(f"expected a missing ratio between 0 and 1, got {missing}")
     if level not in _LEVELS:
         raise ValueError(f"expected a level from {_LEVELS[0]} to {_LEVELS[-1]}, got {level}")
-    methods = (*PAPER_ROWS, *PAPER_METHODS[1:], "biharmonic", DEFAULT) if extras else PAPER_METHODS
+    methods = (*PAPER_ROWS, *IMPROVED_ROWS[1:], "biharmonic", DEFAULT) if extras else IMPROVED_ROWS
     plan = every("own", datasets.own_files(source), [level], missing, methods)
     return experiments.run(plan, output / f"own-{source.stem}-{missing}.csv", source, progress)
 

@@ -13,7 +13,7 @@ from s2inpaint._files import atomic
 from s2inpaint.options import DEFAULT
 
 from . import results
-from .cases import ADAPTED, PAPER_METHODS, PLAIN, PRINTED_AS, STUDIES, TWINS
+from .cases import ADAPTED, IMPROVED_ROWS, PLAIN, PRINTED_AS, STUDIES, TWINS
 from .methods import ALL_TITLES
 
 _ORDER = list(ALL_TITLES)
@@ -38,7 +38,7 @@ def three_ways(rows: pd.DataFrame, table: int, score: str = "psnr") -> pd.DataFr
     """A table's means for the paper's four methods: as printed, as we ran them, and improved."""
     means, four = (
         beside_paper(rows, table).groupby("method").mean(numeric_only=True),
-        PAPER_METHODS[1:],
+        IMPROVED_ROWS[1:],
     )
     columns = {
         "the paper printed": means[f"{score}_paper"][list(four)],

@@ -10,7 +10,7 @@ from s2inpaint.grid import Array
 from s2inpaint.options import DEFAULT
 
 from .. import datasets, protocol
-from ..cases import LEVELS, PAPER_METHODS, PLAIN, Case, every
+from ..cases import IMPROVED_ROWS, LEVELS, PLAIN, Case, every
 from ..outside import sha256
 from ..pictures import read_picture
 
@@ -32,7 +32,7 @@ class Pictures:
         self.files = (datasets.f360isod if name == "f360isod" else datasets.own_files)(source)
 
     def plan(self, missing: float) -> list[Case]:
-        return every(self.name, self.files, LEVELS, missing, (*PAPER_METHODS, *PLAIN, DEFAULT))
+        return every(self.name, self.files, LEVELS, missing, (*IMPROVED_ROWS, *PLAIN, DEFAULT))
 
     def pixels(self, case: Case) -> Array:
         path = self.files[case.image]

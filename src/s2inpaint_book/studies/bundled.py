@@ -9,7 +9,7 @@ from s2inpaint.options import DEFAULT
 from .. import datasets, protocol
 from ..cases import (
     BASELINES,
-    PAPER_METHODS,
+    IMPROVED_ROWS,
     PAPER_ROWS,
     Case,
     every,
@@ -18,7 +18,7 @@ from ..protocol import networks as networks
 from ..protocol import parameters as parameters
 
 LEVEL = 6
-METHODS = (*PAPER_ROWS, *PAPER_METHODS[1:], *BASELINES, DEFAULT)
+METHODS = (*PAPER_ROWS, *IMPROVED_ROWS[1:], *BASELINES, DEFAULT)
 
 
 def plan(missing: float) -> list[Case]:

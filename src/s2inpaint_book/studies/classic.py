@@ -13,7 +13,7 @@ from ..cases import (
     ADAPTED_SEEDS,
     BASELINES,
     GAUSSIAN,
-    PAPER_METHODS,
+    IMPROVED_ROWS,
     PLAIN,
     SEEDS,
     TWINS,
@@ -33,7 +33,7 @@ def plan(missing: float) -> list[Case]:
     def cases(methods: tuple[str, ...], seeds: tuple[int, ...] = (0,)) -> list[Case]:
         return every("classic", datasets.CLASSIC, [LEVEL], missing, methods, seeds)
 
-    ours = cases((*PAPER_METHODS, DEFAULT), SEEDS)
+    ours = cases((*IMPROVED_ROWS, DEFAULT), SEEDS)
     adapted = cases((ADAPTED,), ADAPTED_SEEDS)
     others = cases((*BASELINES, TWINS, *PLAIN, GAUSSIAN, "fourier"))
     return ours + adapted + others

@@ -8,8 +8,8 @@ from s2inpaint.options import DEFAULT
 
 from .. import _together, datasets, protocol
 from ..cases import (
+    IMPROVED_ROWS,
     LEVELS,
-    PAPER_METHODS,
     PLAIN,
     Case,
     every,
@@ -17,7 +17,7 @@ from ..cases import (
 from ..protocol import networks as networks
 from ..protocol import parameters as parameters
 
-METHODS = (*PAPER_METHODS, *PLAIN, DEFAULT, "biharmonic")
+METHODS = (*IMPROVED_ROWS, *PLAIN, DEFAULT, "biharmonic")
 
 
 def plan(missing: float) -> list[Case]:
