@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from .sampling import render as render
     from .sampling import rotate as rotate
     from .sampling import sample as sample
+    from .training.dataset import Patches as Patches
 
 __version__ = "0.4.0"
 
@@ -41,6 +42,7 @@ _HOMES = {
     "ADMM": "s2inpaint.admm",
     "Grid": "s2inpaint.grid",
     "OnSphere": "s2inpaint.layers",
+    "Patches": "s2inpaint.training.dataset",
     "benchmark": "s2inpaint_book._benchmark",
     "decompose": "s2inpaint.framelets",
     "denoise": "s2inpaint.filling.denoising",

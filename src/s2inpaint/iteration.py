@@ -31,7 +31,7 @@ Shrinkage = Callable[[Frame, Tensor, Number], Tensor]
 Ascent = Callable[[Tensor, Tensor, Number], Tensor]
 
 
-def shrink_each(F: Frame, c: Tensor, threshold: Number) -> Tensor:
+def shrink_each(F: Frame, c: Tensor, threshold: Any) -> Tensor:
     """Move each detail toward zero. The low-pass band is kept."""
     cut = c.clamp(-threshold, threshold)
     cut[: F.low] = 0

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 import torch
 from numpy.random import Generator
+from PIL import Image
 from scipy import ndimage
 from torch import Tensor
 from torch.utils.data import Dataset
@@ -77,9 +78,15 @@ def clean_patch(rng: Generator, photos: Sequence[Array], size: int) -> Array:
     draw = upright_patch if rng.random() < UPRIGHT else turned_patch
     patch = draw(rng, photo, size)
     if rng.random() < TEXTURES:
+        rows, cols = np.indices(patch.shape)
         for _ in range(rng.integers(1, 3)):
-            patch = lay_texture(rng, patch, *np.indices(patch.shape), photo)
+            patch = lay_texture(rng, patch, rows, cols, photo)
     return patch[:: rng.choice([-1, 1]), :: rng.choice([-1, 1])]
+
+
+def draw_item(rng: Generator, photos: Sequence[Array], size: int) -> tuple[Array, Array]:
+    """A clean patch and its missing cells, for :class:`Patches` and for our own loop alike."""
+    return clean_patch(rng, photos, size).astype(np.float32), draw_mask(rng, size, HOLES)
 
 
 class Patches(Dataset[tuple[Tensor, Tensor]]):
@@ -94,7 +101,8 @@ class Patches(Dataset[tuple[Tensor, Tensor]]):
     where data is lost. An item depends only on the pictures, the size, the seed and its number.
 
     Args:
-        pictures: 8-bit grey arrays ``(H, W)`` of any sizes.
+        pictures: 8-bit arrays of any sizes, grey ``(H, W)`` or colour ``(H, W, 3)``, which is made
+            grey. ``s2inpaint_book.pictures.load`` reads Caltech101 or a folder.
         size: The side of a patch in cells.
         length: The number of items.
         seed: Another seed gives other patches.
@@ -112,7 +120,9 @@ class Patches(Dataset[tuple[Tensor, Tensor]]):
         for name, value, least in (("size", size, 8), ("length", length, 1), ("seed", seed, 0)):
             if not isinstance(value, int | np.integer) or value < least:
                 raise ValueError(f"expected a whole {name} of {least} or more, got {value!r}")
-        self.pictures = [_checked(picture) for picture in pictures]
+        if isinstance(pictures, np.ndarray) and pictures.shape[2:] in ((), (3,)):
+            pictures = [pictures]  # one picture, and not a list of its rows
+        self.pictures = [_grey(picture) for picture in pictures]
         if not self.pictures:
             raise ValueError("expected one or more pictures, got none")
         self.size = size
@@ -125,16 +135,17 @@ class Patches(Dataset[tuple[Tensor, Tensor]]):
     def __getitem__(self, index: int) -> tuple[Tensor, Tensor]:
         number = range(self.length)[index]  # which raises IndexError, as a list would
         rng = np.random.default_rng([self.seed, number])
-        clean = clean_patch(rng, self.pictures, self.size).astype(np.float32)
-        missing = draw_mask(rng, self.size, HOLES)
-        return torch.from_numpy(clean[None]), torch.from_numpy(missing[None])
+        clean, missing = draw_item(rng, self.pictures, self.size)
+        return torch.from_numpy(clean[None].copy()), torch.from_numpy(missing[None])
 
 
-def _checked(picture: Array) -> Array:
-    array = np.asarray(picture)
-    if array.ndim != 2 or array.dtype != np.uint8 or not array.size:
+def _grey(picture: Array) -> Array:
+    shaped = isinstance(picture, np.ndarray) and picture.ndim > 1 and picture.size > 0
+    if not (shaped and picture.shape[2:] in ((), (3,)) and picture.dtype == np.uint8):
+        found = type(picture).__name__
+        if isinstance(picture, np.ndarray):
+            found = f"{picture.dtype} of shape {picture.shape}"
         raise ValueError(
-            "expected a list of 8-bit grey pictures, each shaped (height, width), "
-            f"got one of shape {array.shape} and type {array.dtype}"
+            f"expected a list of 8-bit arrays, each (height, width[, 3]), but one is a {found}"
         )
-    return array
+    return picture if picture.ndim == 2 else np.asarray(Image.fromarray(picture).convert("L"))

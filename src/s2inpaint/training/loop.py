@@ -70,7 +70,9 @@ def _validation(recipe: Recipe) -> Callable[..., dict[str, float]]:
         return validate_fusion
     if recipe.source in MASKS:
         return partial(validate_on_maps, mask=recipe.source)
-    return validate_denoiser if recipe.denoiser else validate
+    if recipe.denoiser:
+        return validate_denoiser
+    return partial(validate, turned=recipe.source == "turned")
 
 
 def _early_name(recipe: Recipe, step: int) -> str:

@@ -13,6 +13,7 @@ from .. import weights
 from ..filling.fusion import Fusion
 from ..grid import Array
 from ..networks import Network, PlainNet
+from .dataset import draw_item, turned_patch
 from .maps import RATIOS, map_patch
 from .patches import draw_mask, draw_patch, draw_textured, photo_patch, sphere_patch
 from .recipes import MASKS, Recipe
@@ -90,6 +91,8 @@ def _draw(
     rng: np.random.Generator, recipe: Recipe, photos: Sequence[Array], size: int
 ) -> tuple[Array, Array]:
     """A clean patch and its missing cells."""
+    if recipe.source == "turned":
+        return draw_item(rng, photos, size)
     if recipe.source in MASKS:
         return map_patch(rng, photos[int(rng.integers(len(photos)))], size, recipe.source)
     draw = partial(draw_textured, textures=recipe.textures) if recipe.fusion else draw_patch
@@ -182,13 +185,17 @@ def validate_on_maps(network: PlainNet, photos: Sequence[Array], mask: str) -> d
 
 
 @torch.no_grad()
-def validate(network: Network, photos: Sequence[Array]) -> dict[str, float]:
-    """One-pass PSNR by missing ratio, pooled over a fixed patch from each photo."""
+def validate(network: Network, photos: Sequence[Array], turned: bool = False) -> dict[str, float]:
+    """One-pass PSNR by missing ratio, pooled over a fixed patch from each photo.
+
+    The patches have the geometry of Table 2, unless they are ``turned``.
+    """
+    draw: Callable[..., Array] = turned_patch if turned else partial(sphere_patch, shape=(512, 512))
     rng, scores = np.random.default_rng(0), {}
     for k, ratio in enumerate(RATIOS):
         chosen, errors = photos[k :: len(RATIOS)] or photos, []
         for start in range(0, len(chosen), 16):
-            patches = [sphere_patch(rng, p, 48, (512, 512)) for p in chosen[start : start + 16]]
+            patches = [draw(rng, p, 48) for p in chosen[start : start + 16]]
             clean = _stack(patches, network)
             known = _stack([rng.random((48, 48)) > ratio for _ in patches], network)
             if isinstance(network, PlainNet):

@@ -9,8 +9,9 @@ from typing import Any
 #: The two readings of the paper's mask. It is drawn on the cells, or on the flat picture.
 MASKS = ("cells", "picture")
 #: ``"mixed"`` patches mostly have the geometry of Table 2. The names in ``MASKS`` take each
-#: picture whole as a map, as the paper does.
-SOURCES = ("mixed", *MASKS)
+#: picture whole as a map, as the paper does. ``"turned"`` is :class:`s2inpaint.Patches`, which has
+#: its own shares of fields, holes and textures.
+SOURCES = ("mixed", *MASKS, "turned")
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,7 @@ RECIPES["fusion"] = Recipe(
     fusion=True,
     textures=0.4,
 )
+RECIPES["turned"] = replace(RECIPES["shipped"], name="turned", source="turned")
 RECIPES["control-no-frame"] = replace(RECIPES["fusion"], name="control-no-frame", frame=False)
 
 # The paper's optimiser and schedule, stopped after 24 of its 100 epochs. The rate has then
