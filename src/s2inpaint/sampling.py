@@ -7,14 +7,18 @@ Pixel centres lie at half-integers.
 from __future__ import annotations
 
 from collections.abc import Callable
+from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from PIL import Image, ImageOps
 
 from .grid import Array, Grid, direction_of, level_of, locate, to_direction, to_lonlat
 
 METHODS = ("nearest", "bilinear", "area")
+_NOT_AS_THEY_LOOK = ("P", "PA", "CMYK", "YCbCr", "LAB", "HSV")  # Pillow's modes
+_MANY_CHANNELS = 15  # more than this, in an image of a few rows, is surely its width
 _BLOCK = 1 << 18  # points handled at once, which bounds the memory of temporaries
 
 
@@ -67,11 +71,34 @@ def _matrix_of(rotation: Any) -> Array:
     return matrix
 
 
+def _pixels(image: Any) -> Array:
+    """An array, a tensor or a Pillow image as ``(H, W[, C])``."""
+    if isinstance(image, str | PathLike):
+        raise ValueError(f"expected an image, got the path {image}: read that file first")
+    if isinstance(image, Image.Image):
+        image = ImageOps.exif_transpose(image)
+        if image.mode in _NOT_AS_THEY_LOOK:
+            image = image.convert("RGBA" if image.has_transparency_data else "RGB")
+    pixels = np.asarray(image.detach().cpu() if hasattr(image, "detach") else image)
+    if pixels.ndim not in (2, 3) or pixels.size == 0 or pixels.dtype.kind not in "biuf":
+        raise ValueError(
+            "expected an image of real numbers shaped (height, width[, channels]), "
+            f"got shape {pixels.shape} of {pixels.dtype}"
+        )
+    if pixels.ndim == 3 and len(pixels) in (1, 3, 4) and min(pixels.shape[1:]) > _MANY_CHANNELS:
+        raise ValueError(
+            f"expected an image shaped (height, width, channels), but {pixels.shape} seems to "
+            "have its channels first: move them last"
+        )
+    return pixels
+
+
 def sample(image: ArrayLike, level: int, method: str = "nearest", *, rotation: Any = None) -> Array:
     """Put an equirectangular image on the sphere.
 
     Args:
-        image: Shape ``(H, W)`` or ``(H, W, C)``. It is taken to cover the whole sphere.
+        image: Shape ``(H, W)`` or ``(H, W, C)``, or a Pillow image. It is taken to cover the whole
+            sphere.
         level: The level of the partition, from 0 to 11.
         method: ``"nearest"`` takes the pixel under each cell's centre, as we infer that the
             paper does. ``"bilinear"`` interpolates there. ``"area"`` averages over the cell.
@@ -88,12 +115,7 @@ def sample(image: ArrayLike, level: int, method: str = "nearest", *, rotation: A
     if isinstance(image, np.ma.MaskedArray):
         return _with_mask(lambda part: sample(part, level, method, rotation=rotation), image)
     matrix = None if rotation is None else _matrix_of(rotation)
-    image, n = np.asarray(image), Grid(level).n
-    if image.ndim not in (2, 3) or image.size == 0 or image.dtype.kind not in "biuf":
-        raise ValueError(
-            "expected an image of real numbers shaped (height, width[, channels]), "
-            f"got shape {image.shape} of {image.dtype}"
-        )
+    image, n = _pixels(image), Grid(level).n
     if method not in METHODS:
         raise ValueError(f"expected a sampling method from {', '.join(METHODS)}, got {method!r}")
     # The area mean uses k by k equal-area points in each cell, at least one to a pixel.

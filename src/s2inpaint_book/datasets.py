@@ -15,7 +15,7 @@ from s2inpaint.grid import Array
 from s2inpaint.sampling import random_missing as random_missing
 
 from . import outside
-from .pictures import pictures_in, read_grey, split
+from .pictures import pictures_in, pixels_of, read_grey, split
 from .pictures import tone_map as tone_map
 
 CLASSIC = ("barbara", "boat", "fingerprint", "hill", "man")
@@ -29,9 +29,9 @@ def digest(pixels: Array) -> str:
     return hashlib.sha256(np.ascontiguousarray(pixels).data).hexdigest()[:16]
 
 
-def grey(image: Array) -> Array:
-    """8-bit colour to 8-bit grey, with the luma weights of ITU-R BT.601."""
-    return np.asarray(Image.fromarray(image).convert("L"))
+def grey(image: Any) -> Array:
+    """A picture or its path as 8-bit grey, with the luma weights of ITU-R BT.601."""
+    return pixels_of(image)
 
 
 def classic(name: str) -> Array:

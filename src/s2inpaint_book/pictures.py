@@ -1,4 +1,4 @@
-"""The pictures that a network learns from: Caltech101, or a folder of one's own."""
+"""Reading pictures, and those that a network learns from: Caltech101, or one's own."""
 
 from __future__ import annotations
 
@@ -7,16 +7,19 @@ import math
 import os
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from PIL import Image, ImageOps
 
+from s2inpaint._ranges import doubt_about_scores
 from s2inpaint.grid import Array
 
 from . import outside
 
 TRAINING = 7677  #: Caltech101's training images.
 VALIDATION = 1000  #: Its validation images, and the most that any folder gives.
+CHANNELS = (1, 2, 3, 4)  #: Grey and colour, each without alpha and with it.
 _HDR = (".exr", ".hdr")
 SUFFIXES = (
     ".bmp",
@@ -124,31 +127,62 @@ def read_grey(files: Iterable[Path]) -> list[Array]:
     return [read_picture(file) for file in files]
 
 
-def read_picture(file: Path) -> Array:
-    """A picture as an 8-bit grey array ``(H, W)``, the way a viewer shows it.
+def read_picture(file: Path | str, colour: bool = False) -> Array:
+    """A picture as an 8-bit array, the way a viewer shows it: ``(H, W)``, or ``(H, W, 3)``.
 
     It is turned upright, and what is transparent becomes white. HDR is tone-mapped.
     """
     from s2inpaint_repair.files import images
     from s2inpaint_repair.files.job import check_size
 
+    path = Path(file).expanduser()
     try:
-        if Path(file).suffix.lower() in _HDR:
-            return _grey_of_radiance(images.read(Path(file)).pixels)
-        with images.picture.no_pillow_limit(), Image.open(file) as image:
+        if path.suffix.lower() in _HDR:
+            return _shown(_of_radiance(images.read(path).pixels), colour)
+        with images.picture.no_pillow_limit(), Image.open(path) as image:
             check_size(image.width * image.height, f"{image.width} by {image.height}")
-            return _grey_of(ImageOps.exif_transpose(image))
+            return _shown(image, colour)
+    except FileNotFoundError:
+        raise ValueError(f"expected a picture, but {file} does not exist") from None
     except (OSError, SyntaxError, ValueError) as error:
         raise ValueError(f"cannot read {file} as a picture: {error}") from error
 
 
-def _grey_of(image: Image.Image) -> Array:
+def pixels_of(picture: Any, colour: bool = False, name: str = "the picture") -> Array:
+    """:func:`read_picture`, also for a Pillow image, or an array or tensor of grey levels."""
+    if isinstance(picture, str | os.PathLike):
+        return read_picture(Path(picture), colour)
+    if not isinstance(picture, Image.Image):
+        picture = Image.fromarray(_eight_bits(picture, name))
+    return _shown(picture, colour)
+
+
+def _eight_bits(picture: Any, name: str) -> Array:
+    """An array with its channels last, if it has more than one."""
+    pixels = np.asarray(picture.detach().cpu() if hasattr(picture, "detach") else picture)
+    if pixels.dtype == bool:
+        pixels = pixels * np.uint8(255)
+    if pixels.ndim == 3 and pixels.shape[2] not in CHANNELS:
+        pixels = np.moveaxis(pixels, 0, -1)
+    shaped = pixels.ndim == 2 or (pixels.ndim == 3 and pixels.shape[2] in CHANNELS)
+    if not (shaped and pixels.size and pixels.dtype.kind in "iuf"):
+        raise ValueError(f"expected {name} to be a path, or numbers shaped (height, width[, 3])")
+    in_range = pixels.min() >= 0 and pixels.max() <= 255
+    if not in_range or doubt_about_scores(pixels, pixels) or np.ma.is_masked(picture):
+        raise ValueError(f"expected {name} to be whole, in grey levels from 0 to 255")
+    if pixels.ndim == 3:
+        pixels = pixels[..., 0] if pixels.shape[2] < 3 else pixels[..., :3]
+    return pixels if pixels.dtype == np.uint8 else np.rint(pixels).astype(np.uint8)
+
+
+def _shown(image: Image.Image, colour: bool) -> Array:
+    image = ImageOps.exif_transpose(image)
     if image.mode.startswith(("I", "F")):  # deep grey, which Pillow would clip at 255
-        return _grey_of_deep(np.asarray(image))
+        image = Image.fromarray(_grey_of_deep(np.asarray(image)))
     if image.has_transparency_data:
         white = Image.new("RGBA", image.size, "white")
         image = Image.alpha_composite(white, image.convert("RGBA"))
-    return np.asarray(image.convert("L"))
+    return np.asarray(image.convert("RGB" if colour else "L"))
 
 
 def _grey_of_deep(values: Array) -> Array:
@@ -163,11 +197,11 @@ def _grey_of_deep(values: Array) -> Array:
     return np.rint(255 * np.nan_to_num(shares).clip(0, 1)).astype(np.uint8)
 
 
-def _grey_of_radiance(pixels: Array) -> Array:
+def _of_radiance(pixels: Array) -> Image.Image:
     """Linear values ``(H, W, C)``, grey or colour, with or without alpha."""
     channels = [0, 1, 2] if pixels.shape[2] >= 3 else [0, 0, 0]
     colours = np.nan_to_num(pixels[..., channels]).clip(min=0)
-    return _grey_of(Image.fromarray(tone_map(colours)))
+    return Image.fromarray(tone_map(colours))
 
 
 def tone_map(radiance: Array) -> Array:

@@ -78,7 +78,7 @@ def clean_patch(rng: Generator, photos: Sequence[Array], size: int) -> Array:
     draw = upright_patch if rng.random() < UPRIGHT else turned_patch
     patch = draw(rng, photo, size)
     if rng.random() < TEXTURES:
-        rows, cols = np.indices(patch.shape)
+        rows, cols = np.meshgrid(range(size), range(size), indexing="ij")
         for _ in range(rng.integers(1, 3)):
             patch = lay_texture(rng, patch, rows, cols, photo)
     return patch[:: rng.choice([-1, 1]), :: rng.choice([-1, 1])]

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
-from PIL import Image
 
 from s2inpaint.filling.passes import Passes
 from s2inpaint.grid import Array
 
 from .. import datasets, outside, protocol
 from ..cases import LEVELS, Case, every
+from ..pictures import read_picture
 from ..protocol import networks as networks
 from ..protocol import parameters as parameters
 from . import f360isod
@@ -35,8 +35,7 @@ def plan(missing: float) -> list[Case]:
 
 @lru_cache(maxsize=1)
 def _colour(name: str) -> Array:
-    with Image.open(outside.fetch(f360isod.file_of(name))) as image:
-        return np.asarray(image.convert("RGB"))
+    return read_picture(outside.fetch(f360isod.file_of(name)), colour=True)
 
 
 def pixels(case: Case) -> Array:
