@@ -57,9 +57,10 @@ class _Journal:
         code = f"{_CODE_AT_IMPORT} {results.fingerprint()}"
         lines = self.path.read_text("ascii", "replace").splitlines() if self.path.exists() else []
         self.lines = lines if lines[:1] == [code] else [code]
+        self._earlier = set(self.lines)
 
     def __contains__(self, case: Case) -> bool:
-        return ascii(case) in self.lines
+        return ascii(case) in self._earlier
 
     def save(self, cases: Sequence[Case]) -> None:
         self.lines += map(ascii, cases)

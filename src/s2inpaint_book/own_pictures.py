@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import glob
+import hashlib
+import os
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +14,7 @@ from s2inpaint.options import DEFAULT
 from . import datasets, experiments
 from .cases import IMPROVED_ROWS, PAPER_ROWS, STUDIES, TABLES, every
 from .methods import ALL_TITLES
+from .pictures import read_picture
 
 LEVEL = 8  #: That of the paper's Table 2.
 _LEVELS = range(3, 12)  # SSIM needs faces of 7 cells or more
@@ -57,8 +61,25 @@ def run(
     if level not in _LEVELS:
         raise ValueError(f"expected a level from {_LEVELS[0]} to {_LEVELS[-1]}, got {level}")
     methods = (*PAPER_ROWS, *IMPROVED_ROWS[1:], "biharmonic", DEFAULT) if extras else IMPROVED_ROWS
-    plan = every("own", datasets.own_files(source), [level], missing, methods)
-    return experiments.run(plan, output / f"own-{source.stem}-{missing}.csv", source, progress)
+    files = datasets.own_files(source)
+    for file in files.values():
+        read_picture(file)  # so that one which cannot be read is found before the work
+    plan = every("own", files, [level], missing, methods)
+    return experiments.run(plan, _file_for(source, missing, output), source, progress)
+
+
+def _file_for(source: Path, missing: float, output: Path) -> Path:
+    """The result file. A hidden one beside it names its pictures, so no others get that name."""
+    owner = hashlib.sha256(os.fsencode(source.resolve())).hexdigest()[:8]
+    path = output / f"own-{source.stem}-{missing}.csv"
+    claim = path.with_name(f".{path.name}.{owner}")
+    if path.exists() and not claim.exists():
+        return path.with_stem(f"own-{source.stem}-{owner}-{missing}")
+    output.mkdir(parents=True, exist_ok=True)
+    for other in output.glob(f".{glob.escape(path.name)}.{'?' * len(owner)}"):
+        other.unlink()  # its results are gone
+    claim.touch()
+    return path
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:

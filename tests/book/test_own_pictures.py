@@ -106,3 +106,12 @@ def test_a_name_is_no_formula_and_reads_back(tmp_path, name):
     cell = (tmp_path / "a.csv").read_text().splitlines()[1].split(",")[2]
     assert cell.strip()[0] not in "=+-@"
     assert results.read(tmp_path / "a.csv").image[0] == name
+
+
+def test_two_data_sets_of_one_name_never_share_a_result_file(tmp_path):
+    for grey in (51, 102, 51):
+        (tmp_path / f"{grey}/test").mkdir(parents=True, exist_ok=True)
+        Image.new("L", (8, 4), grey).save(tmp_path / f"{grey}/test/a.png")
+        own_pictures.run(tmp_path / f"{grey}/test", 0.5, tmp_path / "out", level=3, extras=False)
+    found = [results.read(path).psnr[0] for path in (tmp_path / "out").glob("*.csv")]
+    assert sorted(found) == pytest.approx([degraded_psnr(g, 0.5) for g in (102, 51)], abs=1e-4)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from s2inpaint.filling.passes import Passes
@@ -29,13 +29,19 @@ class Pictures:
 
     def __init__(self, name: str, source: Path) -> None:
         self.name = name
-        self.files = (datasets.f360isod if name == "f360isod" else datasets.own_files)(source)
+        self.source = source
+
+    @cached_property
+    def files(self) -> dict[str, Path]:
+        return (datasets.f360isod if self.name == "f360isod" else datasets.own_files)(self.source)
 
     def plan(self, missing: float) -> list[Case]:
         return every(self.name, self.files, LEVELS, missing, (*IMPROVED_ROWS, *PLAIN, DEFAULT))
 
     def pixels(self, case: Case) -> Array:
-        path = self.files[case.image]
+        path = self.source / case.image  # so that a large folder is not listed for every case
+        if not path.is_file():
+            path = self.files[case.image]
         return _read(path, sha256(path))
 
     def measure(self, case: Case, passes: Passes) -> dict[str, float]:
