@@ -15,7 +15,7 @@ from ._moved import Redirect as _Redirect
 from ._moved import submodule as _submodule
 
 if TYPE_CHECKING:
-    from s2inpaint_book._benchmark import benchmark as benchmark
+    from s2inpaint_book.benchmarking import benchmark as benchmark
     from s2inpaint_repair.maps.climate.latlon import inpaint_latlon as inpaint_latlon
     from s2inpaint_repair.maps.equirect import inpaint_equirect as inpaint_equirect
     from s2inpaint_repair.maps.sky.draws import draw_healpix as draw_healpix
@@ -43,7 +43,7 @@ _HOMES = {
     "Grid": "s2inpaint.grid",
     "OnSphere": "s2inpaint.layers",
     "Patches": "s2inpaint.training.dataset",
-    "benchmark": "s2inpaint_book._benchmark",
+    "benchmark": "s2inpaint_book.benchmarking",
     "decompose": "s2inpaint.framelets",
     "denoise": "s2inpaint.filling.denoising",
     "draw_healpix": "s2inpaint_repair.maps.sky.draws",

@@ -40,6 +40,8 @@ def _pair(x: ArrayLike, y: ArrayLike, data_range: float) -> tuple[Array, Array]:
 def psnr(x: ArrayLike, y: ArrayLike, data_range: float = _EIGHT_BITS) -> float:
     """Peak signal-to-noise ratio in dB, over all cells and channels. Infinite if equal.
 
+    The cells have equal areas, so on a sphere this has the weighting of WS-PSNR.
+
     Args:
         x: The truth, of any shape. Masked cells of either signal are left out.
         y: The estimate, of the same shape.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
@@ -92,7 +93,7 @@ def benchmark(
         Argument(metavar="METHOD...", help="FILE.py:FUNCTION, or the name of a shipped method."),
     ],
     table: Annotated[
-        str | None, Option(help="1, 2 or turned. By default, the bundled pictures.")
+        str | None, Option(help="f360isod, 1, 2 or turned. By default, the bundled pictures.")
     ] = None,
     pictures: Annotated[
         list[Path] | None, Option(help="A picture or folder of your own. It can be repeated.")
@@ -104,27 +105,56 @@ def benchmark(
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write every score here.")] = None,
     latex: Annotated[Path | None, Option(metavar="FILE", help="Write the table here.")] = None,
     force: Annotated[bool, Option("--force", help="Replace existing files.")] = False,
+    damage: Annotated[
+        str, Option(help="scattered, holes, lattice, or FILE.py:FUNCTION of shape, ratio and rng.")
+    ] = "scattered",
+    noise: Annotated[float, Option(help="Noise in the observed cells, in grey levels.")] = 0,
+    colour: Annotated[bool, Option("--colour", help="Keep red, green and blue.")] = False,
+    seed: Annotated[int, Option(help="Seeds the damage and the noise.")] = 0,
+    metric: Annotated[
+        list[str] | None,
+        Option(help="FILE.py:FUNCTION of truth, estimate and missing. It can be repeated."),
+    ] = None,
+    cache: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Keep scores here, to go on after an interrupt.")
+    ] = None,
+    figure: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the first case here, with zooms.")
+    ] = None,
 ) -> None:
-    """Score your own function, fill(degraded, missing), beside the shipped methods."""
+    """Score your own function, fill(degraded, missing), beside the shipped methods.
+
+    Each function from a file runs in a process of its own.
+    """
     from s2inpaint._files import atomic
 
-    from . import _benchmark
+    from .benchmarking import benchmark, foreign, outputs
 
-    for path in filter(None, (csv, latex)):
-        if path.exists() and not force:
-            raise ValueError(f"{path} exists already: pass --force to replace it")
-        if not path.parent.is_dir():
-            raise ValueError(f"cannot write into {path.parent}, which is no folder")
-    if csv and latex and csv.resolve() == latex.resolve():
-        raise ValueError(f"expected two files for --csv and --latex, got {csv} twice")
-    named = _benchmark.named_by(methods)
-    report = _benchmark.benchmark(named, table, pictures=pictures, level=level, missing=missing)
-    say(str(report))
-    for target, text in ((csv, report.to_csv), (latex, report.to_latex)):
-        if target is not None:
-            with atomic(target, replace=force) as scratch:
-                text(scratch)
-            say(f"wrote {target}")
+    outputs.check([csv, latex], figure, force)
+    with ExitStack() as stack:
+        report = benchmark(
+            foreign.named(methods, stack),
+            table,
+            pictures=pictures,
+            level=level,
+            missing=missing,
+            damage=foreign.resolved(damage, stack),
+            noise=noise,
+            colour=colour,
+            seed=seed,
+            metrics=foreign.named(metric or [], stack),
+            cache=cache,
+        )
+        say(str(report))
+        for target, write in (
+            (csv, report.to_csv),
+            (latex, report.to_latex),
+            (figure, lambda path: report.show().savefig(path)),
+        ):
+            if target is not None:
+                with atomic(target, replace=force) as scratch:
+                    write(scratch)
+                say(f"wrote {target}")
 
 
 def train(

@@ -1,15 +1,13 @@
-"""Scoring anyone's method under the protocol of a table."""
+"""The benchmark's checks, and its one loop."""
 
 from __future__ import annotations
 
-import runpy
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from importlib.util import find_spec
+from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -19,131 +17,127 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from s2inpaint import __version__
 from s2inpaint._ranges import doubt_about_scores
 from s2inpaint.filling.passes import Passes
 from s2inpaint.grid import Array
-from s2inpaint.options import DEFAULT
 
-from . import datasets, protocol, results, studies
-from ._report import Report
-from .cases import RATIOS, Case
-from .pictures import read_picture
-from .protocol import Fill
+from .. import protocol, results
+from ..cases import RATIOS, TWINS, Case
+from ..methods import parameters_of
+from . import contestants, sources
+from .cache import Cache, Row, key_of, text_of
+from .contestants import Method
+from .damage import Damage, Mask
+from .report import COLUMNS, Report
 
-Method = Fill | str
-#: They stand beside methods among which there is no shipped one.
-COMPANIONS = ("biharmonic", "plain-double-pnp", DEFAULT)
+Metric = Callable[[Array, Array, Array], float]
 _LEVELS = range(3, 12)  # SSIM needs faces of 7 cells or more
-_OWN_LEVEL = 6
-#: For each table, its study and its title.
-_TABLES = {
-    "1": ("panoramas", "Table 1, on stand-in panoramas"),
-    "2": ("classic", "Table 2"),
-    "turned": ("turned", "The turned table"),
-    "None": ("bundled", "The bundled pictures"),
-}
+_ROUNDING = 0.01  # grey levels by which an observed cell may move without counting as changed
 
 
-@dataclass(frozen=True)
-class _Pictures:
-    """What is damaged, and how.
+@dataclass
+class _Contest:
+    """All that decides the scores."""
 
-    Attributes:
-        title: What the report calls them.
-        study: The study whose stored rows are on these pictures, or ``"own"``.
-        names: The pictures.
-        levels: The levels, unless the caller chooses one.
-        problem: From a case to its truth and its missing cells.
-    """
+    source: sources.Source
+    damage: Damage
+    methods: dict[str, Method]
+    metrics: dict[str, Metric]
+    cache: Cache | None
+    #: For each method, level and ratio, the hash of its code and of what it gave just now.
+    _signatures: dict[tuple[str, int, float], str] = field(default_factory=dict)
 
-    title: str
-    study: str
-    names: Sequence[str]
-    levels: Sequence[int]
-    problem: Callable[[Case, Passes], tuple[Array, Array]]
+    def fill(self, name: str, case: Case, truth: Array) -> Array:
+        method = contestants.as_function(self.methods[name], self.damage.noise)
+        missing = self.damage.missing(case.level, case.missing)
+        try:
+            return protocol.attempt(method, self.damage.observed(truth), missing)
+        except Exception as error:
+            raise _failure(name, case, error) from error
 
+    def spheres(self, case: Case) -> tuple[Array, Array, dict[str, Array]]:
+        """The truth, the degraded sphere and each method's estimate, for a figure."""
+        truth = self.source.truth(case.image, case.level)
+        degraded = self.damage.observed(truth).copy()
+        degraded[self.damage.missing(case.level, case.missing)] = 0
+        return truth, degraded, {n: self.fill(n, case, truth) for n in self.methods}
 
-def _of_table(table: int | str | None) -> _Pictures:
-    if str(table) not in _TABLES:
-        raise ValueError(f"expected the table 1, 2 or 'turned', got {table!r}")
-    name, title = _TABLES[str(table)]
-    study = studies.find(name)
-    plan = study.plan(RATIOS[0])
-    names = list(dict.fromkeys(case.image for case in plan))
-    if name == "bundled" and not find_spec("cartopy"):  # which brings that picture
-        names.remove("earth")
-    return _Pictures(title, name, names, sorted({case.level for case in plan}), study.problem)
+    def row(self, name: str, case: Case, truth: Array) -> Row:
+        """A case's scores. The first of each kind is always run, and vouches for the cache."""
+        if self.cache is None:
+            return self._scored(name, case, truth)[0]
+        kind = name, case.level, case.missing
+        problem = truth, self.damage.observed(truth), self.damage.missing(*kind[1:])
+        if kind not in self._signatures:
+            row, estimate = self._scored(name, case, truth)
+            code = map(text_of, [self.methods[name], *self.metrics.values()])
+            seen = estimate, row | {"seconds": None}, *code, results.fingerprint()
+            self._signatures[kind] = key_of(*problem, *seen)
+            return row
+        key = key_of(self._signatures[kind], *problem)
+        if kept := self.cache.get(key):
+            return kept
+        row, _ = self._scored(name, case, truth)
+        self.cache.put(key, row)
+        return row
 
+    def _scored(self, name: str, case: Case, truth: Array) -> tuple[Row, Array]:
+        missing = self.damage.missing(case.level, case.missing)
+        start = time.perf_counter()
+        estimate = self.fill(name, case, truth)
+        row: Row = {"seconds": time.perf_counter() - start, **protocol.scores(truth, estimate)}
+        if doubt_about_scores(truth, estimate):
+            warnings.warn(f"{name} returns values that are plainly not from 0 to 255", stacklevel=4)
+        moved = np.abs(estimate[~missing] - truth[~missing].astype(float)) > _ROUNDING
+        row["changed"] = 0 if self.damage.noise else int(moved.reshape(len(moved), -1).any(1).sum())
+        for column, metric in self.metrics.items():
+            try:  # in floats, since a difference of two 8-bit values would wrap round
+                values = truth.astype(float), estimate.astype(float), missing.copy()
+                row[column] = float(metric(*values))
+            except Exception as error:
+                raise _failure(f"the metric {column}", case, error) from error
+        return row, estimate
 
-def _eight_bit_grey(picture: Any, name: str) -> Array:
-    pixels = np.asarray(picture)
-    colour = pixels.ndim == 3 and pixels.shape[2] in (3, 4)
-    if not (pixels.ndim == 2 or colour) or not pixels.size or pixels.dtype.kind not in "iuf":
-        raise ValueError(f"expected {name} to be a path, or numbers shaped (height, width[, 3])")
-    in_range = pixels.min() >= 0 and pixels.max() <= 255
-    if not in_range or doubt_about_scores(pixels, pixels) or np.ma.is_masked(picture):
-        raise ValueError(f"expected {name} to be whole, in grey levels from 0 to 255")
-    pixels = np.rint(pixels).astype(np.uint8)
-    return datasets.grey(pixels) if colour else pixels
+    def stored(self) -> dict[Case, Row]:
+        """The stored rows that have this very protocol, with today's weights and settings."""
+        usual = self.damage.is_the_papers and not (self.source.colour or self.metrics)
+        if self.source.study == "own" or not usual:
+            return {}
+        return {
+            case: {"psnr": row["psnr"], "ssim": row["ssim"], "stored": True}
+            for case, row in results.by_case(results.stored(self.source.study)).items()
+            if row["weights"] == results.named_hashes(contestants.weights_of(case.method, 0))
+            and row["parameters"] == parameters_of(case.method)
+        }
 
-
-def _free(name: str, taken: Iterable[str]) -> str:
-    """The name, with a number after it if another has it."""
-    number = 1
-    free = name
-    while free in taken:
-        number += 1
-        free = f"{name} ({number})"
-    return free
-
-
-def _of_user(pictures: Any) -> _Pictures:
-    alone = isinstance(pictures, str | PathLike | np.ndarray)
-    found: dict[str, Path | Array] = {}
-    for number, picture in enumerate([pictures] if alone else pictures, 1):
-        if not isinstance(picture, str | PathLike):
-            found[f"picture {number}"] = _eight_bit_grey(picture, f"picture {number}")
-            continue
-        if not Path(picture).exists():
-            raise ValueError(f"expected a picture or a folder, but {picture} does not exist")
-        for name, path in datasets.own_files(Path(picture)).items():
-            found[_free(name, found)] = path
-    if not found:
-        raise ValueError("expected at least one picture, got none")
-
-    @lru_cache(maxsize=1)
-    def pixels(name: str) -> Array:
-        source = found[name]
-        return read_picture(source) if isinstance(source, Path) else source
-
-    def problem(case: Case, passes: Passes) -> tuple[Array, Array]:
-        return protocol.problem(pixels(case.image), case, passes)
-
-    return _Pictures("Your own pictures", "own", list(found), [_OWN_LEVEL], problem)
-
-
-def _by_name(methods: Any) -> dict[str, Method]:
-    """The methods with their names, and with our companions if none of them is shipped."""
-    named: dict[str, Method] = {}
-    if isinstance(methods, Mapping):
-        named = {str(name): method for name, method in methods.items()}
-    else:
-        for method in [methods] if isinstance(methods, str) or callable(methods) else methods:
-            name = method if isinstance(method, str) else getattr(method, "__name__", "mine")
-            named[_free(name, named)] = method
-    if not named:
-        raise ValueError("expected at least one method, got none")
-    for name, method in named.items():
-        if isinstance(method, str):
-            protocol.shipped(method)  # it refuses an unknown name before any work
-        elif not callable(method):
-            raise ValueError(f"expected {name} to be a function or a shipped name, got {method!r}")
-    if not any(isinstance(method, str) for method in named.values()):
-        named |= {_free(name, named): name for name in COMPANIONS}
-    return named
+    def protocol(self, cases: Sequence[Case], content: str) -> str:
+        levels = ", ".join(map(str, sorted({case.level for case in cases})))
+        ratios = ", ".join(f"{100 * ratio:g}%" for ratio in sorted({c.missing for c in cases}))
+        noise = self.damage.noise
+        used = {w for m in self.methods.values() for w in contestants.weights_of(m, noise)}
+        hashed = f", hash {content}" if self.source.study == "own" else ""
+        parts = [
+            f"s2inpaint {__version__}",
+            f"{self.source.title} ({len(self.source.names)}{hashed}) {self.source}",
+            f"level {levels}",
+            f"{ratios} missing",
+            str(self.damage),
+            f"weights: {results.named_hashes(sorted(used)) or 'none of ours'}",
+        ]
+        for name, method in self.methods.items():
+            if sigma := contestants.denoising_after(method, noise):
+                parts.append(f"{name} fills, and then runs s2.denoise at {sigma:g}")
+        return "; ".join(parts) + "."
 
 
-def _damages(source: _Pictures, level: int | None, missing: Any) -> list[Case]:
+def _failure(who: str, case: Case, error: Exception) -> ValueError:
+    where = f"{case.image} at level {case.level} with {100 * case.missing:g}% missing"
+    what = error if isinstance(error, ChildProcessError) else f"{type(error).__name__}: {error}"
+    return ValueError(f"{who} failed on {where}. {what}")
+
+
+def _cases(source: sources.Source, level: int | None, missing: Any, seed: int) -> list[Case]:
     """A case for each damaged sphere, with no method yet."""
     ratios = RATIOS if missing is None else list(dict.fromkeys(np.ravel(missing).tolist()))
     if not ratios or not all(isinstance(ratio, float) and 0 < ratio < 1 for ratio in ratios):
@@ -152,21 +146,30 @@ def _damages(source: _Pictures, level: int | None, missing: Any) -> list[Case]:
     if level is not None and level not in allowed:
         raise ValueError(f"expected a level from {list(allowed)}, got {level}")
     combinations = product(source.names, [int(level)] if level else source.levels, ratios)
-    return [Case(source.study, *combination, 0, "") for combination in combinations]
+    return [Case(source.study, *combination, seed, "") for combination in combinations]
 
 
-def _run(name: str, fill: Fill, case: Case, truth: Array, missing: Array) -> dict[str, Any]:
-    start = time.perf_counter()
-    try:
-        estimate = protocol.attempt(fill, truth, missing)
-    except Exception as error:
-        where = f"{case.image} at level {case.level} with {100 * case.missing:g}% missing"
-        raise ValueError(f"{name} failed on {where}. {type(error).__name__}: {error}") from error
-    seconds = time.perf_counter() - start
-    if doubt_about_scores(truth, estimate):
-        warnings.warn(f"{name} returns values that are plainly not from 0 to 255", stacklevel=3)
-    changed = int(np.count_nonzero((estimate != truth) & ~missing))
-    return protocol.scores(truth, estimate) | {"seconds": seconds, "changed": changed}
+def _checked_metrics(metrics: Any) -> dict[str, Metric]:
+    if not isinstance(metrics, Mapping) or not all(map(callable, metrics.values())):
+        raise ValueError(f"expected metrics as a dictionary of functions, got {metrics!r}")
+    for name in metrics:
+        if not isinstance(name, str) or name in (*COLUMNS, *Case._fields):
+            raise ValueError(f"expected a metric's name as text that no column has, got {name!r}")
+    return dict(metrics)
+
+
+def _check_before_work(contest: _Contest, cases: Sequence[Case]) -> str:
+    """Read every picture and draw every mask. It returns the hash of the pictures."""
+    sizes, content = contest.source.survey()
+    for level, ratio in {(case.level, case.missing) for case in cases}:
+        contest.damage.missing(level, ratio)
+        side = 2 * 2**level
+        if TWINS in contest.methods.values() and (sizes != {(side, side)} or contest.damage.noise):
+            raise ValueError(
+                f"{TWINS} knows only the twins of Table 2: it expects square pictures with a side "
+                f"of {side} pixels at level {level}, and no noise"
+            )
+    return content
 
 
 def benchmark(
@@ -177,6 +180,12 @@ def benchmark(
     level: int | None = None,
     missing: float | Sequence[float] | None = None,
     progress: bool = True,
+    damage: str | Mask = "scattered",
+    noise: float = 0.0,
+    colour: bool = False,
+    seed: int = 0,
+    metrics: Mapping[str, Metric] | None = None,
+    cache: str | PathLike | None = None,
 ) -> Report:
     """Score methods under the protocol of a table, or on your own pictures.
 
@@ -187,15 +196,32 @@ def benchmark(
 
     Args:
         methods: Functions and the names of shipped methods, by what to call them. A shipped
-            method's scores come from stored rows where there are such. If you name none,
-            biharmonic, the paper's system and our default stand beside yours.
-        table: 1 or 2 for the paper's, or ``"turned"`` for ours. Its pictures are downloaded
-            once. With no table and no ``pictures``, three bundled pictures are used.
-        pictures: In place of a table, a list of paths, folders or arrays of grey levels. Each is
-            read in grey, and taken to cover the whole sphere.
+            method's scores come from stored rows where those have the very same protocol. If you
+            name none, biharmonic, the paper's system and our default stand beside yours.
+        table: ``"f360isod"`` for the paper's Table 1, 1 for that on stand-ins, 2 for its Table 2,
+            or ``"turned"`` for ours. Its pictures are downloaded once. With no table and no
+            ``pictures``, three bundled pictures are used.
+        pictures: In place of a table, one or more paths, folders, Pillow images, or arrays or
+            tensors of grey levels. Each is taken to cover the whole sphere.
         level: Only this level of a table. For other pictures it is 6 unless you choose one.
         missing: The shares of cells that are lost. By default, 0.5, 0.8, 0.9 and 0.95.
         progress: Show a progress bar during a long run.
+        damage: ``"scattered"`` is the paper's. ``"holes"`` are round, with a radius of about four
+            cells. ``"lattice"`` is regular, as in enlarging. A function
+            ``f(shape, ratio, rng) -> missing`` draws your own.
+        noise: The standard deviation of Gaussian noise in the observed cells. ``degraded`` is
+            then ``float32``, and is not clipped. A shipped method fills, and then runs
+            :func:`denoise`, as the report says.
+        colour: Keep red, green and blue, so that ``degraded`` is ``(6, n, n, 3)``. They are lost
+            together. A shipped method takes them one by one.
+        seed: Seeds the damage and the noise. The tables use 0.
+        metrics: Further columns of scores, by name. Each is ``f(truth, estimate, missing)``,
+            which gets the two signals as floats and returns a number.
+        cache: A folder in which scores are kept, so that a run goes on after an interrupt. The
+            first picture is always run again. A kept score is used only if the method gives that
+            picture the very same fill as before, and its file, the metrics, this package and
+            the case's pixels are unchanged. So the cache cannot see a change outside that file,
+            such as new weights, that leaves the first fill the same to the bit.
 
     Raises:
         ValueError: If a method raises, or returns NaN or a wrong shape. It names the case.
@@ -209,43 +235,32 @@ def benchmark(
     """
     if table is not None and pictures is not None:
         raise ValueError("expected a table or pictures of your own, got both")
-    named = _by_name(methods)
-    source = _of_table(table) if pictures is None else _of_user(pictures)
-    damages = _damages(source, level, missing)
-    stored = {} if source.study == "own" else results.by_case(results.stored(source.study))
+    named = contestants.by_name(methods)
+    if pictures is None:
+        source = sources.of_table(table, colour)
+    else:
+        source = sources.of_user(pictures, colour)
+    cases = _cases(source, level, missing, seed)
+    further = _checked_metrics(metrics or {})
+    kept = None if cache is None else Cache(Path(cache))
+    contest = _Contest(source, Damage(damage, noise, seed), named, further, kept)
+    stored = contest.stored()
+
+    def stored_row(case: Case, method: Method) -> Row | None:
+        return stored.get(case._replace(method=method)) if isinstance(method, str) else None
+
+    all_stored = all(stored_row(case, method) for case in cases for method in named.values())
+    content = "" if all_stored else _check_before_work(contest, cases)
     rows = []
+    spheres = Passes()
     stream = sys.stdout if "ipykernel" in sys.modules else None  # a notebook shows stderr in red
-    bar = tqdm(damages, "benchmark", leave=False, file=stream, delay=2, disable=not progress)
+    bar = tqdm(cases, "benchmark", leave=False, file=stream, delay=2, disable=not progress)
     for case in bar:
-        passes = Passes()
         for name, method in named.items():
-            row = stored.get(case._replace(method=method)) if isinstance(method, str) else None
-            if row is None:
-                fill = protocol.shipped(method) if isinstance(method, str) else method
-                row = _run(name, fill, case, *source.problem(case, passes))
-            rows.append(case._asdict() | row | {"method": name, "stored": "format" in row})
-    return Report(pd.DataFrame(rows), source.title, printed=source.study == "classic")
-
-
-def named_by(words: Iterable[str]) -> dict[str, Method]:
-    """The methods of a command line: ``FILE.py:FUNCTION``, or a shipped name."""
-    named: dict[str, Method] = {}
-    for word in words:
-        file, colon, name = word.rpartition(":")
-        if word.endswith(".py"):
-            raise ValueError(f"expected a function after the file, as in {word}:fill")
-        named[_free(name, named)] = _function(Path(file), name) if colon else word
-    return named
-
-
-def _function(path: Path, name: str) -> Fill:
-    if not path.is_file():
-        raise ValueError(f"expected a Python file, but {path} is no file")
-    sys.path.insert(0, str(path.resolve().parent))  # as when Python runs it, for its own imports
-    try:
-        found = runpy.run_path(str(path)).get(name)
-    except Exception as error:
-        raise ValueError(f"{path} failed as it loaded. {type(error).__name__}: {error}") from error
-    if not callable(found):
-        raise ValueError(f"expected {path} to define a function {name}")
-    return found
+            if not (row := stored_row(case, method)):
+                truth = spheres.once(case[:3], partial(source.truth, case.image, case.level))
+                row = contest.row(name, case, truth)
+            rows.append(case._asdict() | {"stored": False} | row | {"method": name})
+    printed = source.study == "classic" and contest.damage.is_the_papers
+    about = contest.protocol(cases, content)
+    return Report(pd.DataFrame(rows), source.title, printed, about, list(further), contest.spheres)
