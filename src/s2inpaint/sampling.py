@@ -19,6 +19,7 @@ from .grid import Array, Grid, direction_of, level_of, locate, to_direction, to_
 METHODS = ("nearest", "bilinear", "area")
 _NOT_AS_THEY_LOOK = ("P", "PA", "CMYK", "YCbCr", "LAB", "HSV")  # Pillow's modes
 _MANY_CHANNELS = 15  # more than this, in an image of a few rows, is surely its width
+_ROUNDED = 3e-3  # how far from a rotation a matrix with three decimals can be, with a margin
 _BLOCK = 1 << 18  # points handled at once, which bounds the memory of temporaries
 
 
@@ -31,6 +32,12 @@ def cast_like(values: Array, dtype: np.dtype) -> Array:
     info = np.iinfo(dtype)
     top = float(info.max) if dtype.itemsize < 8 else np.nextafter(float(info.max), 0)
     return np.clip(np.rint(values, dtype=np.float64), info.min, top).astype(dtype)
+
+
+def _keeping_gaps(values: Array, dtype: np.dtype) -> Array:
+    """:func:`cast_like` for interpolated values. Infinity marks a gap, so it is not clipped."""
+    finite = cast_like(values, dtype)
+    return np.where(np.isinf(values), values, finite).astype(dtype) if dtype.kind == "f" else finite
 
 
 def read_map(image: Array, lon: Array, lat: Array, method: str) -> Array:
@@ -66,9 +73,12 @@ def _matrix_of(rotation: Any) -> Array:
     matrix = np.asarray(rotation.as_matrix() if hasattr(rotation, "as_matrix") else rotation, float)
     if matrix.shape != (3, 3):
         raise ValueError(f"expected one Rotation or a 3 by 3 matrix, got shape {matrix.shape}")
-    if not np.allclose(matrix @ matrix.T, np.eye(3), atol=1e-3) or np.linalg.det(matrix) < 0:
+    if not np.allclose(matrix @ matrix.T, np.eye(3), atol=_ROUNDED) or np.linalg.det(matrix) < 0:
         raise ValueError("expected a rotation, but the matrix stretches or mirrors the sphere")
-    return matrix
+    if np.allclose(matrix @ matrix.T, np.eye(3), rtol=0, atol=1e-12):
+        return matrix
+    left, _, right = np.linalg.svd(matrix)
+    return left @ right  # the rotation that is nearest to it
 
 
 def _pixels(image: Any) -> Array:
@@ -131,7 +141,7 @@ def sample(image: ArrayLike, level: int, method: str = "nearest", *, rotation: A
             if k > 1:
                 values = values.reshape(-1, k, n, k, *image.shape[2:]).mean(axis=(1, 3))
             x[face, top : top + band] = (
-                values if method == "nearest" else cast_like(values, x.dtype)
+                values if method == "nearest" else _keeping_gaps(values, x.dtype)
             )
     return x
 
@@ -167,17 +177,32 @@ def read_cells(x: Array, face: Array, row: Array, col: Array, across: bool = Tru
     return total
 
 
-def rotate(x: ArrayLike, rotation: Any) -> Array:
+def _check_reading(method: str) -> None:
+    if method not in METHODS[:2]:
+        raise ValueError(f"expected the method nearest or bilinear, got {method!r}")
+
+
+def _read(x: Array, face: Array, row: Array, col: Array, method: str) -> Array:
+    """A signal's values at fractional places, in its own dtype."""
+    if method == "bilinear":
+        return _keeping_gaps(read_cells(x, face, row, col), x.dtype)
+    row, col = (np.clip(np.rint(p), 0, x.shape[1] - 1).astype(int) for p in (row, col))
+    return x[face, row, col]
+
+
+def rotate(x: ArrayLike, rotation: Any, method: str = "bilinear") -> Array:
     """Turn a signal: what was in direction d is now in direction R d.
 
     The x axis points to longitude 0, the y axis to 90 degrees east, and the z axis north.
 
     Args:
         x: Shape ``(6, n, n[, C])``, in any units.
-        rotation: R, as a SciPy ``Rotation`` or a 3 by 3 matrix.
+        rotation: R, as a SciPy ``Rotation`` or a 3 by 3 matrix, which may have been rounded to
+            three decimals.
+        method: ``"bilinear"``, which blurs a little, or ``"nearest"``, which makes no new values.
 
     Returns:
-        The same shape and dtype. It is interpolated bilinearly, so each turn blurs a little.
+        The same shape and dtype. A value is NaN or infinite if such a cell has any weight in it.
 
     Example:
         >>> lat = s2.Grid(3).lat
@@ -185,16 +210,17 @@ def rotate(x: ArrayLike, rotation: Any) -> Array:
         True
     """
     if isinstance(x, np.ma.MaskedArray):
-        return _with_mask(lambda part: rotate(part, rotation), x)
+        return _with_mask(lambda part: rotate(part, rotation, method), x)
     x = np.asarray(x)
     n = 1 << level_of(x)
     matrix = _matrix_of(rotation)
+    _check_reading(method)
     steps = np.arange(n)
     turned = np.empty_like(x)
     for face in range(6):
         source, *place = locate(direction_of(face, steps[:, None], steps, n) @ matrix, n)
         row, col = np.round(place, 9)  # a cell that lands on a cell takes nothing from others
-        turned[face] = cast_like(read_cells(x, source, row, col), x.dtype)
+        turned[face] = _read(x, source, row, col, method)
     return turned
 
 
@@ -220,17 +246,12 @@ def render(x: ArrayLike, height: int, method: str = "bilinear") -> Array:
     n = 1 << level_of(x)
     if not isinstance(height, int | np.integer) or height < 1:
         raise ValueError(f"expected a whole height of 1 or more, got {height!r}")
-    if method not in METHODS[:2]:
-        raise ValueError(f"expected the method nearest or bilinear, got {method!r}")
+    _check_reading(method)
     lat = 90 - (np.arange(height) + 0.5) * 180 / height
     lon = (np.arange(2 * height) + 0.5) * 180 / height - 180
     image = np.empty((height, 2 * height, *x.shape[3:]), x.dtype)
     band = max(1, _BLOCK // (2 * height))
     for top in range(0, height, band):
         face, row, col = locate(to_direction(lon, lat[top : top + band, None]), n)
-        if method == "nearest":
-            row, col = (np.clip(np.rint(p), 0, n - 1).astype(int) for p in (row, col))
-            image[top : top + band] = x[face, row, col]
-        else:
-            image[top : top + band] = cast_like(read_cells(x, face, row, col), x.dtype)
+        image[top : top + band] = _read(x, face, row, col, method)
     return image

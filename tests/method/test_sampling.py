@@ -117,3 +117,32 @@ def test_colour_turns_channel_by_channel_and_keeps_its_dtype(rng, method):
 def test_what_is_no_rotation_is_refused(bad):
     with pytest.raises(ValueError, match=r"expected (one|a) [Rr]otation"):
         s2.rotate(np.zeros((6, 2, 2)), bad)
+
+
+TURN = Rotation.from_euler("zyx", [30, 20, 10], degrees=True)
+
+
+@pytest.mark.parametrize("gap", [np.inf, -np.inf, np.nan])
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+def test_what_marks_a_gap_stays_a_gap(gap, dtype):
+    image = np.ones((16, 32), dtype)
+    image[6:10, 6:10] = gap
+    cells = s2.sample(image, 3)
+    resampled = [s2.sample(image, 3, method) for method in ("bilinear", "area")]
+    for x in (*resampled, s2.rotate(cells, TURN), s2.render(cells, 16)):
+        assert x.dtype == dtype
+        np.testing.assert_array_equal(np.unique(x.round(3)), np.unique([1, gap]))
+
+
+def test_turning_by_nearest_cell_makes_no_new_class():
+    classes = np.where(s2.Grid(4).lat > 10, 200, 7).astype(np.uint8)
+    turned = s2.rotate(classes, TURN, method="nearest")
+    assert set(turned.flat) == {7, 200}
+    assert np.mean((turned == 200) == (s2.rotate(classes, TURN) > 103)) > 0.99
+
+
+def test_a_matrix_that_was_rounded_to_three_decimals_turns_alike():
+    lat = s2.Grid(2).lat
+    for turn in Rotation.from_quat(np.random.default_rng(0).normal(size=(40, 4))):
+        rounded = s2.rotate(lat, turn.as_matrix().round(3))
+        assert np.median(np.abs(rounded - s2.rotate(lat, turn))) < 0.05
