@@ -281,6 +281,7 @@ def parse_arguments():
 
 def main():
     arguments = parse_arguments()
+    outside.anchor_settings()
     build = arguments.output.resolve() / "_build"
     try:
         build.mkdir(parents=True, exist_ok=True)

@@ -61,7 +61,14 @@ def names(group: str) -> list[str]:
 
 
 def cache() -> Path:
-    return Path(os.environ.get("S2INPAINT_CACHE") or pooch.os_cache("s2inpaint"))
+    return Path(os.environ.get("S2INPAINT_CACHE") or pooch.os_cache("s2inpaint")).expanduser()
+
+
+def anchor_settings() -> None:
+    """Make the folders in the environment absolute, for processes that start somewhere else."""
+    for name in ("S2INPAINT_DATA", "S2INPAINT_CACHE"):
+        if given := os.environ.get(name):
+            os.environ[name] = str(Path(given).expanduser().absolute())
 
 
 def find(name: str) -> Path | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from s2inpaint._extras import require
+from s2inpaint._files import atomic
 
 from . import own_pictures, results, studies, table1, tables
 from .cases import RATIOS, STUDIES, TABLES, Case, at_level, plan
@@ -21,6 +23,7 @@ from .outside import project_data
 from .results import fingerprint
 from .verification import drifts, faults
 
+_ROOM = 1 << 20  # bytes, which is about what a run writes
 Run = tuple[str, float]  # a data set and a missing ratio
 
 
@@ -36,6 +39,16 @@ def work_folder(output: Path) -> Path:
     return work
 
 
+def _name_our_kernel(work: Path) -> None:
+    """Make ``python3`` mean this very Python, for a Jupyter that looks in ``work``."""
+    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    path = work / "kernels" / "python3" / "kernel.json"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with atomic(path) as scratch:
+        spec = {"argv": argv, "display_name": "Python 3", "language": "python"}
+        scratch.write_text(json.dumps(spec), encoding="ascii")
+
+
 def _start(
     run: Run, work: Path, extras: bool, folder: Path | None, level: int | None, threads: int
 ) -> subprocess.Popen:
@@ -47,10 +60,16 @@ def _start(
     command += ["-p", "only_level", str(level)] if level else []
     with open(f"{stem}.log", "wb") as log:
         environment = os.environ | {"OMP_NUM_THREADS": str(threads), "PYTHONUTF8": "1"}
+        environment["JUPYTER_PATH"] = str(work)  # which comes before all other kernels
         return subprocess.Popen(command, stdout=log, stderr=log, env=environment)
 
 
 def _failure(log: Path) -> str:
+    """Why a run failed. A full disk has cut its log short too, so that is tried for, and raises."""
+    room = log.with_suffix(".room")
+    with atomic(room) as scratch:
+        scratch.write_bytes(bytes(_ROOM))
+    room.unlink()
     text = log.read_text(encoding="utf-8", errors="replace")
     last = text.strip().rpartition("\n")[2]
     return f"the experiment failed with {last} (see {log})"
@@ -77,6 +96,7 @@ def run_all(
     for cases in plans.values():
         stamp(cases[0], folder)  # fail at once if the data is not to be had
     work = work_folder(output)
+    _name_our_kernel(work)
     parts = {run: work / f"{run[0]}-{run[1]}.csv" for run in runs}
     jobs, waiting = min(results.cores(), len(runs), 4), list(runs)
     threads = results.cores() // jobs

@@ -86,6 +86,8 @@ def select(dataset: str, **wanted: Any) -> pd.DataFrame:
         raise ValueError(f"expected a study from {', '.join(STUDIES)}, got {dataset!r}")
     table = results.stored(dataset)
     for key, value in wanted.items():
+        if key == "image" and value not in (None, *table.image.unique()):
+            value = value.lower()  # the tables print Boat
         if value is not None:
             if not (table[key] == value).any():
                 have = ", ".join(map(str, table[key].unique()))

@@ -11,6 +11,7 @@ from s2inpaint_book import (
     datasets,
     experiments,
     own_pictures,
+    parameters,
     protocol,
     reproduction,
     results,
@@ -34,9 +35,9 @@ def degraded_psnr(grey, ratio):
 def test_the_notebook_takes_a_folder_and_writes_under_where_it_is_run(folder, monkeypatch):
     monkeypatch.chdir(folder.parent)
     cells = nbformat.read(reproduction.notebook(), 4).cells
-    parameters, experiment = (cell.source for cell in cells if cell.cell_type == "code")
+    defaults, experiment = (cell.source for cell in cells if cell.cell_type == "code")
     names = {}
-    exec(f"{parameters}\ndataset = 2024; missing = 0.7; level = 3; extras = False", names)
+    exec(f"{defaults}\ndataset = 2024; missing = '0.7'; level = 3; extras = 'false'", names)
     exec(experiment, names)
     rows = results.read(folder.parent / "_build/experiment/own-2024-0.7.csv")
     assert set(rows.image) == {"a.png", "trip/a.bmp"}
@@ -115,3 +116,12 @@ def test_two_data_sets_of_one_name_never_share_a_result_file(tmp_path):
         own_pictures.run(tmp_path / f"{grey}/test", 0.5, tmp_path / "out", level=3, extras=False)
     found = [results.read(path).psnr[0] for path in (tmp_path / "out").glob("*.csv")]
     assert sorted(found) == pytest.approx([degraded_psnr(g, 0.5) for g in (102, 51)], abs=1e-4)
+
+
+def test_a_parameter_that_cannot_be_meant_is_refused_by_name():
+    with pytest.raises(ValueError, match="extras to be true or false, got 'flase'"):
+        parameters.switch("extras", "flase")
+    with pytest.raises(ValueError, match="missing to be a number"):
+        parameters.number("missing", "70%")
+    with pytest.raises(ValueError, match="level to be a whole number"):
+        parameters.number("level", 6.5, int)

@@ -223,7 +223,11 @@ def test_an_experiment_resumes_and_drops_stale_rows(tmp_path, monkeypatch):
     assert computed == cases[1:]
 
 
-def test_a_ratio_that_the_paper_lacks_goes_through_papermill(run, tmp_path):
+def test_a_ratio_that_the_paper_lacks_goes_through_papermill(run, tmp_path, monkeypatch):
+    (tmp_path / "kernels/python3").mkdir(parents=True)
+    other = {"argv": [sys.executable, "-c", "exit(1)"], "display_name": "Another Python"}
+    (tmp_path / "kernels/python3/kernel.json").write_text(json.dumps(other))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
     result = run(
         "reproduce", "--dataset", "bundled", "--missing", 0.7, "-o", tmp_path / "new ratio"
     )
