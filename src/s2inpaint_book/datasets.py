@@ -34,6 +34,11 @@ def grey(image: Any) -> Array:
     return pixels_of(image)
 
 
+def picture(path: str | Path) -> Array:
+    """A picture of one's own in 8-bit colour, upright and as a viewer shows it."""
+    return pixels_of(Path(path), colour=True)
+
+
 def classic(name: str) -> Array:
     """One of the five 512 by 512 grey images of Table 2."""
     with Image.open(outside.fetch(f"classic/{name}.png")) as image:

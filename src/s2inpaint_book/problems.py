@@ -277,8 +277,8 @@ def check_loss(own_loss: Answer) -> str:
         estimate = (truth + errors).requires_grad_()
         calls = []
 
-        def network(x: torch.Tensor, mask: torch.Tensor) -> list[torch.Tensor]:
-            calls.append([_numbers(part.detach(), tuple(truth.shape)) for part in (x, mask)])
+        def network(signal: torch.Tensor, mask: torch.Tensor) -> list[torch.Tensor]:
+            calls.append([_numbers(part.detach(), tuple(truth.shape)) for part in (signal, mask)])
             return [estimate]
 
         loss = own_loss(network, truth * known, known.clone())

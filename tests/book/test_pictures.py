@@ -3,6 +3,7 @@ import pytest
 from PIL import Image
 
 from s2inpaint.training import patches
+from s2inpaint_book import datasets
 from s2inpaint_book import pictures as data
 from s2inpaint_repair.files import images
 from s2inpaint_repair.files.images.picture import Picture
@@ -106,3 +107,21 @@ def test_a_picture_past_the_limit_is_refused_before_it_is_decoded(tmp_path):
     Image.new("1", (30000, 15000)).save(tmp_path / "huge.png")
     with pytest.raises(ValueError, match="30000 by 15000 is past the limit"):
         data.read_picture(tmp_path / "huge.png")
+
+
+@pytest.mark.parametrize(("mode", "suffix"), [("CMYK", "tif"), ("P", "gif"), ("LA", "png")])
+def test_a_students_picture_comes_as_a_viewer_shows_it(tmp_path, mode, suffix):
+    Image.new("RGB", (8, 4), (51, 51, 51)).convert(mode).save(tmp_path / f"a.{suffix}")
+    picture = datasets.picture(str(tmp_path / f"a.{suffix}"))
+    np.testing.assert_array_equal(picture, np.full((4, 8, 3), 51, np.uint8), strict=True)
+
+
+@pytest.mark.parametrize("array", [np.full((8, 8), 0.4), np.full((8, 8), 9000, np.uint16)])
+def test_an_array_of_another_range_is_refused_and_not_made_black_or_white(array):
+    with pytest.raises(ValueError, match="from 0 to 255"):
+        datasets.grey(array)
+
+
+def test_a_mistyped_picture_is_called_missing():
+    with pytest.raises(ValueError, match=r"holiday\.jgp does not exist"):
+        datasets.picture("holiday.jgp")

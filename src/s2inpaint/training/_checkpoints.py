@@ -58,7 +58,8 @@ def record_in(path: Path, first: Record) -> Record:
     if changed:
         raise ValueError(
             f"{path} belongs to a run with another {' and '.join(changed)}: repeat that run's "
-            "options, choose another output folder, or pass --force to start again"
+            "options, choose another output folder, or pass --force (in Python, force=True) to "
+            "start again"
         )
     return record | {"recipe": recipe}
 
@@ -95,7 +96,8 @@ class Folder:
             if self.resumes and (path / name).exists() and _is_from(path / name, first):
                 self._own.add(name)
             elif (path / name).exists() and not force:
-                raise ValueError(f"{path / name} exists already: pass --force to replace it")
+                advice = "pass --force (in Python, force=True) to replace it"
+                raise ValueError(f"{path / name} exists already: {advice}")
         path.mkdir(parents=True, exist_ok=True)
 
     def resume(self, network: torch.nn.Module, optimisers: Optimisers) -> Record:
