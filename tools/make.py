@@ -36,6 +36,7 @@ TASKS = {
     "lab": [LAB],
     "test": [TEST_PACKAGE, TEST_CHAPTERS],
     "test-package": [TEST_PACKAGE],
+    "test-method": [f"{TEST_PACKAGE} tests/method"],
     "test-lowest": ["python tools/lowest.py"],
     "lint": [
         "python tools/run_ruff.py check",

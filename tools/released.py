@@ -16,7 +16,7 @@ import chapter
 from s2inpaint_book import results
 
 ROOT = Path(__file__).resolve().parents[1]
-LATEST = "f18dd12"
+LATEST = "5e5f26d"
 
 #: What a release's chapters assert of scores that better weights have changed. These lines are
 #: left out and reported, so that the cells after them are tried too. Any other assertion counts.
