@@ -35,6 +35,8 @@ MOVED = {
     "s2inpaint.plotting": "s2inpaint_book.plotting",
     "s2inpaint.replication": "s2inpaint_book",
     "s2inpaint.training.data": "s2inpaint_book.pictures",
+    "s2inpaint_book._benchmark": "s2inpaint_book.benchmarking",
+    "s2inpaint_book._report": "s2inpaint_book.benchmarking.report",
     "s2inpaint_book.ablations": "s2inpaint_book.studies.ablations",
     "s2inpaint_book.own_grids": "s2inpaint_book.studies.pixels",
     "s2inpaint_repair.files.images.tags": "s2inpaint_repair.files.images.tiff_tags",

@@ -123,8 +123,9 @@ class System(nn.Module):
     Args:
         network: Makes the first estimate, from black gaps. It is a ``PlainNet``, or any module
             from pictures ``(batch, 1, H, W)`` to such pictures.
-        denoiser: The same, but called as ``denoiser(x, sigma)``. With neither, the system is
-            the tables' Double-S2HaarNet with plug-and-play. With none, it is the network alone.
+            By default it is the tables' Double-S2HaarNet, with its denoiser.
+        denoiser: The same, but called as ``denoiser(x, sigma)``. A ``network`` that is given
+            without one runs alone.
         settings: Those of ADMM, from which learning starts.
 
     Example:

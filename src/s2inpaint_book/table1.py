@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from . import datasets, outside
-from .cases import Case
+from . import datasets, outside, results
+from .cases import PRINTED_AS, Case
 from .studies import f360isod
 
 TOTAL = 107  #: The pictures in F-360iSOD.
@@ -97,3 +97,12 @@ def for_all(scores: pd.Series) -> pd.DataFrame:
         "high": wide.mean(axis=1),
     }
     return (absent * pd.DataFrame(guesses)).add(wide.sum(axis=1), axis="index") / TOTAL
+
+
+def beside_paper(rows: pd.DataFrame, score: str = "psnr") -> pd.DataFrame:
+    """:func:`for_all` by method, level and ratio, with the paper's score as ``printed``."""
+    cell = ["method", "level", "missing"]
+    printed = results.paper(1)
+    ours = {theirs: row for row, theirs in PRINTED_AS.items()}
+    printed = printed.assign(method=printed.method.map(ours)).set_index(cell)[score]
+    return for_all(rows.set_index([*cell, "image"])[score]).assign(printed=printed)

@@ -12,8 +12,8 @@ from s2inpaint import weights
 from s2inpaint._files import atomic
 from s2inpaint.options import DEFAULT
 
-from . import results
-from .cases import ADAPTED, IMPROVED_ROWS, PLAIN, PRINTED_AS, STUDIES, TWINS
+from . import results, table1
+from .cases import ADAPTED, IMPROVED_ROWS, PLAIN, PRINTED_AS, STUDIES, THREE_SYSTEMS, TWINS
 from .methods import ALL_TITLES
 
 _ORDER = list(ALL_TITLES)
@@ -144,8 +144,35 @@ def save_figure(rows: pd.DataFrame, path: Path) -> Path:
     return path
 
 
+def readings() -> pd.DataFrame:
+    """The mean PSNR of three systems on Table 2, with a row for each reading of its protocol."""
+    again = results.current("resampled")
+    studies = {
+        "the mask on the cells": results.current("classic").query("seed == 0"),
+        "another cut of the sphere": again[again.variant == "strips"],
+        "the images turned": again[again.variant == "turned"],
+        "the mask on the picture": results.current("masks").query("variant == 'picture'"),
+    }
+    means = {name: rows.groupby("method").psnr.mean() for name, rows in studies.items()}
+    return pd.DataFrame(means).T[list(THREE_SYSTEMS)]
+
+
+def answer() -> pd.DataFrame:
+    """The book's headline: mean PSNR on both tables, as text. Table 2 is a range over readings."""
+    first = table1.beside_paper(results.current("f360isod")).groupby("method").mean()
+    second = readings()
+    best = results.paper(2).query("method == 'double-pnp'").psnr.mean()
+    lines = {"the paper, as printed": (f"{first.printed[PLAIN[-1]]:.2f}", f"{best:.2f}")}
+    names = {PLAIN[-1]: "its system, as we ran it", "biharmonic": "biharmonic, with no learning"}
+    for method, name in (names | {DEFAULT: "our default"}).items():
+        estimate = f"{first.estimate[method]:.2f}" if method in first.index else "not run"
+        lines[name] = estimate, f"{second[method].min():.2f} to {second[method].max():.2f}"
+    columns = ["Table 1", "Table 2"]
+    return pd.DataFrame.from_dict(lines, "index", columns=columns).rename_axis("mean PSNR (dB)")
+
+
 def headlines() -> dict[str, float]:
-    """The figures that the README and the front page quote, from the stored results.
+    """Figures from the stored results, which saved chapters quote.
 
     Beside each method's mean on Table 2 are the paper's best, and the number of cases in which
     our Double + PnP, the default and the twins baseline reach it.
@@ -165,7 +192,7 @@ def headlines() -> dict[str, float]:
 
 
 def beyond_table2() -> str:
-    """What stands beside the headline: its range, and the default's lead in the turned table."""
+    """A paragraph on the range of Table 2, which saved chapters show."""
     book = headlines()
     ways = results.stored("resampled").pivot_table("psnr", "method", "variant")
     turned = results.stored("turned").groupby("method").psnr.mean()

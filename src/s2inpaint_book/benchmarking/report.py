@@ -74,6 +74,11 @@ class Report:
         changed: For each method that was run and changed observed cells, how many in all.
     """
 
+    # For a report that was pickled before it had these.
+    protocol = ""
+    _metrics: Sequence[str] = ()
+    _spheres: Callable[[Case], Any] | None = None
+
     def __init__(
         self,
         rows: pd.DataFrame,
