@@ -30,6 +30,7 @@ def test_released_paths_and_names_resolve(entry):
         ("maps.climate.latlon", "s2inpaint_repair.maps.climate.latlon"),
         ("files.netcdf.variables", "s2inpaint_repair.files.netcdf.tasks"),
         ("replication.studies.solver", "s2inpaint_book.studies.solver"),
+        ("replication._report", "s2inpaint_book.benchmarking.report"),
         ("training.data", "s2inpaint_book.pictures"),
     ],
 )

@@ -13,8 +13,7 @@ import pytest
 
 import s2inpaint as s2
 from s2inpaint.options import DEFAULT
-from s2inpaint_book import results, tables
-from s2inpaint_book.studies import photos
+from s2inpaint_book import results, table1, tables
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -30,25 +29,18 @@ def test_the_map_of_the_code_names_every_folder():
 
 
 def test_the_readme_quotes_the_stored_results():
-    figures = tables.headlines()
-    quoted = dict(re.findall(r"\| (?:`([\w-]+)`|its best)[^|]*\| \**([\d.]+)\** \|$", README, re.M))
-    assert len(quoted) == 7
-    assert quoted == {name: f"{figures[name or 'paper']:.2f}" for name in quoted}
-    assert f"in {figures['default_won']} of the 20 cases" in README
-    assert f"beats the paper in {figures['twins_won']} of them" in README
-    assert tables.beyond_table2() in " ".join(README.split())
+    for name, (first, second) in tables.answer().iterrows():
+        assert f"| {name} | {first} | {second} |" in README
+    cells = table1.beside_paper(results.stored("f360isod")).loc["plain-double-pnp"]
+    lead = cells.sub(cells.printed, axis="index")
+    assert f"between {lead.low.mean():.2f} and {lead.high.mean():.2f} dB" in README
+    assert f"{-lead.estimate[6].mean():.2f} dB behind" in README
 
 
-def test_the_readme_quotes_the_photographs_the_training_and_the_benchmark():
-    rows = results.stored("photos")
-    means = rows.pivot_table("psnr", rows.image.map(photos.set_of), "method")
-    gain = means[DEFAULT] - means["double-pnp"]
+def test_the_readme_quotes_the_benchmark():
     bench = json.loads((ROOT / "data/benchmark.json").read_text(encoding="utf-8"))
     slower = bench["rivals_float32"]
     for phrase in (
-        f"gains {gain['urban']:.2f} dB",
-        f"{gain['natural']:.2f} dB for nature",
-        tables.unequal_terms(),
         f"{bench['rivals'][DEFAULT]:.1f} s with bfloat16",
         f"{slower[DEFAULT]:.1f} s, or {slower[DEFAULT] / slower['biharmonic']:.1f} times",
     ):
