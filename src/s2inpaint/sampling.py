@@ -81,8 +81,19 @@ def _matrix_of(rotation: Any) -> Array:
     return left @ right  # the rotation that is nearest to it
 
 
+def by_coordinates(image: Any) -> Any:
+    """A DataArray on latitudes and longitudes as a map: north up, and from 180° west."""
+    axes = {str(name).lower()[:3]: name for name in getattr(image, "indexes", ())}
+    if not {"lat", "lon"} <= set(axes):
+        return image
+    lat, lon = axes["lat"], axes["lon"]
+    eastward = image[lon].where(image[lon] <= 180, image[lon] - 360)
+    return image.sortby(eastward).sortby(lat, ascending=False).transpose(lat, lon, ...)
+
+
 def _pixels(image: Any) -> Array:
     """An array, a tensor or a Pillow image as ``(H, W[, C])``."""
+    image = by_coordinates(image)
     if isinstance(image, str | PathLike):
         raise ValueError(f"expected an image, got the path {image}: read that file first")
     if isinstance(image, Image.Image):
@@ -108,7 +119,7 @@ def sample(image: ArrayLike, level: int, method: str = "nearest", *, rotation: A
 
     Args:
         image: Shape ``(H, W)`` or ``(H, W, C)``, or a Pillow image. It is taken to cover the whole
-            sphere.
+            sphere. A DataArray is first laid out by its latitudes and longitudes, if it has them.
         level: The level of the partition, from 0 to 11.
         method: ``"nearest"`` takes the pixel under each cell's centre, as we infer that the
             paper does. ``"bilinear"`` interpolates there. ``"area"`` averages over the cell.

@@ -14,6 +14,7 @@ from PIL import Image, ImageOps
 
 from s2inpaint._ranges import doubt_about_scores
 from s2inpaint.grid import Array
+from s2inpaint.sampling import by_coordinates
 
 from . import outside
 
@@ -153,7 +154,7 @@ def pixels_of(picture: Any, colour: bool = False, name: str = "the picture") -> 
     if isinstance(picture, str | os.PathLike):
         return read_picture(Path(picture), colour)
     if not isinstance(picture, Image.Image):
-        picture = Image.fromarray(_eight_bits(picture, name))
+        picture = Image.fromarray(_eight_bits(by_coordinates(picture), name))
     return _shown(picture, colour)
 
 

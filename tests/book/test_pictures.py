@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+import xarray as xr
 from PIL import Image
 
+import s2inpaint as s2
 from s2inpaint.training import patches
 from s2inpaint_book import datasets
 from s2inpaint_book import pictures as data
@@ -125,3 +127,18 @@ def test_an_array_of_another_range_is_refused_and_not_made_black_or_white(array)
 def test_a_mistyped_picture_is_called_missing():
     with pytest.raises(ValueError, match=r"holiday\.jgp does not exist"):
         datasets.picture("holiday.jgp")
+
+
+@pytest.mark.parametrize("names", [("lat", "lon"), ("Latitude", "Longitude")])
+@pytest.mark.parametrize("first_lon", [-175, 5])
+@pytest.mark.parametrize("first_lat", [-85, 85])
+def test_a_field_is_laid_out_by_its_coordinates(names, first_lon, first_lat):
+    lat = xr.DataArray(np.linspace(first_lat, -first_lat, 18), dims=names[0])
+    lon = xr.DataArray(first_lon + 10.0 * np.arange(36), dims=names[1])
+    field = 128 + lat + 30 * np.sin(np.radians(lon))
+    field = field.assign_coords(dict(zip(names, (lat, lon), strict=True)))
+    grid = s2.Grid(3)
+    expected = 128 + grid.lat + 30 * np.sin(np.radians(grid.lon))
+    for held in (field, field.T):
+        for picture in (held, data.pixels_of(held)):
+            np.testing.assert_allclose(s2.sample(picture, 3, "bilinear"), expected, atol=1.5)
