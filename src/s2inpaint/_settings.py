@@ -9,6 +9,7 @@ from typing import Any
 
 import torch
 
+_DEVICES = ("cpu", "cuda", "mps")
 _EXACT = ("none", "ieee")  # the values of fp32_precision that round nothing
 
 
@@ -24,16 +25,21 @@ def _set(owner: Any, name: str, value: Any) -> Iterator[None]:
 
 def _reset_process(undo: ExitStack) -> None:
     """Reset the settings that all threads share, and put their way back on ``undo``."""
-    mkldnn: Any = torch.backends.mkldnn
-    if not mkldnn.enabled:
-        undo.enter_context(_set(mkldnn, "enabled", True))
+    backends: Any = torch.backends
+    mkldnn = backends.mkldnn
+    cudnn = backends.cudnn
+    usual: list[tuple[Any, str, Any]] = [(mkldnn, "enabled", True), (cudnn, "benchmark", False)]
     if hasattr(mkldnn, "matmul"):  # from PyTorch 2.9 on
-        for operation in (mkldnn.matmul, mkldnn.conv):
-            if operation.fp32_precision not in _EXACT:
-                undo.enter_context(_set(operation, "fp32_precision", "ieee"))
-    elif (precision := torch.get_float32_matmul_precision()) != "highest":
+        operations = mkldnn.matmul, mkldnn.conv, backends.cuda.matmul, cudnn.conv
+        coarse = [each for each in operations if each.fp32_precision not in _EXACT]
+        usual += [(each, "fp32_precision", "ieee") for each in coarse]
+    else:
+        usual.append((cudnn, "allow_tf32", False))
+        undo.callback(torch.set_float32_matmul_precision, torch.get_float32_matmul_precision())
         torch.set_float32_matmul_precision("highest")
-        undo.callback(torch.set_float32_matmul_precision, precision)
+    for owner, name, value in usual:
+        if getattr(owner, name) != value:
+            undo.enter_context(_set(owner, name, value))
 
 
 class _Process:
@@ -62,8 +68,10 @@ _PROCESS = _Process()
 
 @contextmanager
 def usual_settings() -> Iterator[None]:
-    """Compute on the CPU in full precision, whatever the caller has told PyTorch."""
-    with _PROCESS, torch.autocast("cpu", enabled=False), ExitStack() as stack:
+    """Compute in full precision on any device, whatever the caller has told PyTorch."""
+    with _PROCESS, ExitStack() as stack:
+        for device in filter(torch.is_autocast_enabled, _DEVICES):
+            stack.enter_context(torch.autocast(device, enabled=False))
         if torch.get_default_device().type != "cpu":
             stack.enter_context(torch.device("cpu"))
         yield

@@ -2,6 +2,7 @@
 
 import runpy
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -130,3 +131,31 @@ def test_psnr_leaves_masked_cells_out_and_the_others_refuse_them():
     for call in (lambda: s2.ssim(x, x), lambda: s2.decompose(x)):
         with pytest.raises(ValueError, match="masked"):
             call()
+
+
+def allows_tf32():
+    """For a GPU's convolutions, and for its matrix products."""
+    cuda, cudnn = torch.backends.cuda, torch.backends.cudnn
+    if hasattr(cudnn, "conv"):  # from PyTorch 2.9 on
+        return [each.fp32_precision == "tf32" for each in (cudnn.conv, cuda.matmul)]
+    return [cudnn.allow_tf32, cuda.matmul.allow_tf32]
+
+
+def test_a_gpu_s_coarse_arithmetic_is_off_inside_a_call_and_back_after_it():
+    def state():
+        return [torch.is_autocast_enabled("cuda"), torch.backends.cudnn.benchmark, *allows_tf32()]
+
+    seen = []
+    autocast = setting(
+        lambda: torch.is_autocast_enabled("cuda"), partial(torch.set_autocast_enabled, "cuda"), True
+    )
+    searching = setting(
+        lambda: torch.backends.cudnn.benchmark,
+        partial(setattr, torch.backends.cudnn, "benchmark"),
+        True,
+    )
+    x = np.random.default_rng(0).uniform(0, 255, (6, 4, 4))
+    with autocast, searching, SETTINGS["coarse products"]():
+        s2.ADMM(x, x > 200, lambda v, sigma: seen.extend(state()) or v, sigma=20).solve(1)
+        assert state() == [True] * 4
+    assert seen == [False] * 4
