@@ -139,7 +139,9 @@ RECIPES["fusion"] = Recipe(
     fusion=True,
     textures=0.4,
 )
-RECIPES["turned"] = replace(RECIPES["shipped"], name="turned", source="turned")
+RECIPES["turned"] = replace(
+    RECIPES["shipped"], name="turned", source="turned", steps=30000, further=0
+)
 RECIPES["control-no-frame"] = replace(RECIPES["fusion"], name="control-no-frame", frame=False)
 
 # The paper's optimiser and schedule, stopped after 24 of its 100 epochs. The rate has then
