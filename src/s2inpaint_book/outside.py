@@ -7,6 +7,7 @@ import hashlib
 import os
 import shutil
 import tarfile
+import textwrap
 import zipfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,12 +20,17 @@ from s2inpaint._files import scratch_in
 from ._downloads import ONLINE, disk_fault, download
 
 TIMEOUT = 5.0  # seconds of silence after which one try at a download is given up
+_COLUMNS = 60  # JupyterLab breaks a longer line in the middle of a word
 _CALTECH_ARCHIVE = "caltech101/caltech-101.zip"
 _CALTECH_FOLDER = "caltech101/101_ObjectCategories"
 
 
 class DataUnavailable(OSError):
     """Outside data is not on this machine and could not be downloaded."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What Jupyter shows in place of a traceback."""
+        return [textwrap.fill(line, _COLUMNS) for line in str(self).splitlines()]
 
 
 @dataclass(frozen=True)

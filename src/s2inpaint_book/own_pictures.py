@@ -28,7 +28,8 @@ def named_by(dataset: str) -> Path | None:
     path = Path(str(dataset)).expanduser()  # papermill reads a folder called 2024 as a number
     if not path.exists():
         raise ValueError(
-            f"expected a picture, a folder or a data set from {', '.join(studies)}, got {dataset!r}"
+            f"expected a picture, a folder or a data set from {', '.join(studies)}, but "
+            f"{dataset!r} is no data set, and {path.absolute()} does not exist"
         )
     return path.resolve()
 

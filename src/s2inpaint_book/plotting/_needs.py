@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import textwrap
-
 from .. import outside
 
-_COLUMNS = 60  # JupyterLab breaks a longer line in the middle of a word
 _FIGURES_BACK = (
     "Running the chapter clears its stored figures. To get them back, choose "
     "File > Reload Notebook from Disk. If the notebook was saved since, first run "
@@ -16,10 +13,6 @@ _FIGURES_BACK = (
 
 class ChapterStopped(outside.DataUnavailable):
     """A chapter cannot go on without its data."""
-
-    def _render_traceback_(self) -> list[str]:
-        """What Jupyter shows in place of a traceback."""
-        return [textwrap.fill(line, _COLUMNS) for line in str(self).splitlines()]
 
 
 def needs(*groups: str) -> None:
