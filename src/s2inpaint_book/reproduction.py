@@ -24,6 +24,8 @@ from .results import fingerprint
 from .verification import drifts, faults
 
 _ROOM = 1 << 20  # bytes, which is about what a run writes
+_USUAL_LEVEL = 7  # about the size of data that stays on its own grid
+_BAR = "{l_bar}{bar}| {elapsed} spent, about {remaining} left"
 Run = tuple[str, float]  # a data set and a missing ratio
 
 
@@ -75,6 +77,16 @@ def _failure(log: Path) -> str:
     return f"the experiment failed with {last} (see {log})"
 
 
+def _cells(cases: Sequence[Case]) -> int:
+    """A measure of work. Counted by cases, a run that begins with large ones would seem endless."""
+    return sum(4 ** (case.level or _USUAL_LEVEL) for case in cases)
+
+
+def _done(cases: Sequence[Case], part: Path) -> Sequence[Case]:
+    """As many cases as a result file has rows."""
+    return cases[: part.read_bytes().count(b"\n") - 1] if part.exists() else []
+
+
 def run_all(
     runs: Sequence[Run],
     output: Path,
@@ -102,7 +114,8 @@ def run_all(
     threads = results.cores() // jobs
     running: dict[Run, subprocess.Popen] = {}
     try:
-        with tqdm(total=sum(map(len, plans.values())), unit="case", mininterval=5) as bar:
+        total = sum(map(_cells, plans.values()))
+        with tqdm(total=total, bar_format=_BAR, mininterval=5, smoothing=0) as bar:
             while waiting or running:
                 while waiting and len(running) < jobs:
                     run = waiting.pop(0)
@@ -111,8 +124,7 @@ def run_all(
                 for run in [run for run, process in running.items() if process.poll() is not None]:
                     if running.pop(run).returncode:
                         raise ValueError(_failure(parts[run].with_suffix(".log")))
-                done = sum(p.read_bytes().count(b"\n") - 1 for p in parts.values() if p.exists())
-                bar.update(min(done, bar.total) - bar.n)
+                bar.update(sum(_cells(_done(plans[run], parts[run])) for run in runs) - bar.n)
     finally:
         for process in running.values():
             process.terminate()
