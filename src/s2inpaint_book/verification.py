@@ -144,6 +144,15 @@ def _line(label: str, *columns: str) -> str:
     return f"{label:<37}" + " ".join(column.rjust(14) for column in columns)
 
 
+def _say_titles(rows: pd.DataFrame, say: Callable[[str], None]) -> None:
+    """A key from the methods' names here to those in the book's tables."""
+    from .methods import ALL_TITLES  # here, as it loads PyTorch
+
+    for method in sorted(set(rows.method), key=lambda name: (_place(name), name)):
+        if ALL_TITLES.get(method, method) != method:
+            say(f"In the tables, {method} is called {ALL_TITLES[method]}.")
+
+
 def verify(rows: pd.DataFrame, say: Callable[[str], None] = print) -> bool:
     """Recompute rows of one study, printing a line for each table cell. True if all agree."""
     from .experiments import compute, stamp
@@ -170,6 +179,7 @@ def verify(rows: pd.DataFrame, say: Callable[[str], None] = print) -> bool:
         pairs += zip(stored, fresh, strict=True)
     for drift in (moved := drifts(pairs)):
         say(f"DIFFERS: {drift}")
+    _say_titles(rows, say)
     return good and not moved
 
 
