@@ -1,25 +1,39 @@
-"""Keep a session within Binder's 2 GB, however many chapters a student leaves open.
+"""Keep a session within Binder's 1 GB, however many chapters a student leaves open.
 
-A chapter's kernel holds its memory until it is shut down, even after its tab is closed.
+A chapter's kernel holds its memory until it is shut down, even after its tab is closed. There is
+room for one such kernel beside the server.
 """
 
 from jupyter_server.services.kernels.kernelmanager import AsyncMappingKernelManager
 
-KERNELS = 3  # the most that run at once, unless all of them are busy
+PATIENCE = 3  # seconds for which a kernel's answer is awaited
 
 
 class FewKernels(AsyncMappingKernelManager):
-    """Before a kernel starts, shut down those that have been idle for the longest."""
+    """Before a kernel starts, shut down those that have nothing to do."""
 
-    def to_shut_down(self):
-        kernels = sorted(self.list_kernels(), key=lambda kernel: kernel["last_activity"])
-        idle = [kernel["id"] for kernel in kernels if kernel["execution_state"] != "busy"]
-        too_many = max(len(kernels) + 1 - KERNELS, 0)
-        return idle[:too_many]
+    async def is_idle(self, kernel_id):
+        """A kernel answers only after all the cells that it was sent.
+
+        The server's own record will not do: it says "idle" between two cells of "Run All".
+        """
+        manager = self.get_kernel(kernel_id)
+        client = manager.client(session=manager.session.clone())
+        client.session.session = "is-idle"
+        client.start_channels(iopub=False, stdin=False, hb=False, control=False)
+        try:
+            await client.kernel_info(reply=True, timeout=PATIENCE)
+        except TimeoutError:
+            return False
+        finally:
+            client.stop_channels()
+        return True
 
     async def start_kernel(self, **options):
-        for kernel_id in self.to_shut_down():
-            await self.shutdown_kernel(kernel_id)
+        for kernel_id in self.list_kernel_ids():
+            # Another tab's start may shut a kernel down while this one waits.
+            if kernel_id in self and await self.is_idle(kernel_id) and kernel_id in self:
+                await self.shutdown_kernel(kernel_id)
         return await super().start_kernel(**options)
 
 

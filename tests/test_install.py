@@ -10,7 +10,6 @@ import sys
 import tomllib
 from importlib import metadata
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 import yaml
@@ -187,25 +186,3 @@ def test_binder_s_terminal_gets_the_command_and_its_server_gets_our_settings():
     script = read(".binder/postBuild")
     assert re.search(r'ln -sf "\$PWD/.venv/bin/s2inpaint".* "\$NB_PYTHON_PREFIX/bin/"', script)
     assert "cat .binder/jupyter_server_config.py >>" in script
-
-
-@pytest.mark.parametrize(
-    ("states", "shut_down"),
-    [
-        ("idle idle", []),
-        ("idle idle idle", [0]),
-        ("busy idle idle idle", [1, 2]),
-        ("busy busy busy", []),
-    ],
-)
-def test_binder_shuts_down_the_oldest_idle_kernels(states, shut_down):
-    pytest.importorskip("jupyter_server")
-    settings = SimpleNamespace(ServerApp=SimpleNamespace())
-    runpy.run_path(str(ROOT / ".binder/jupyter_server_config.py"), {"c": settings})
-    kernels = [
-        {"id": k, "last_activity": k, "execution_state": state}
-        for k, state in enumerate(states.split())
-    ]
-    manager = settings.ServerApp.kernel_manager_class()
-    manager.list_kernels = lambda: kernels[::-1]
-    assert manager.to_shut_down() == shut_down
