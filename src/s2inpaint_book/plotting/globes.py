@@ -135,6 +135,8 @@ def comparison(
         draw(axes, x)
         label = _label(k, name, truth, x)
         axes.text(0.5, -0.03, label, ha="center", va="top", transform=axes.transAxes, fontsize=11)
+    fig.set_layout_engine(None)  # it would leave too little room under the last row
+    fig.subplots_adjust(left=0.01, right=0.99, top=0.995, bottom=0.095, wspace=0.05, hspace=0.25)
     if mark:
         _outline(axes, mark, truth.shape[1])
     return fig
