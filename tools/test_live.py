@@ -122,6 +122,19 @@ def test_undo_takes_back_one_stroke(live):
     assert live.page.get_by_role("button", name="Save the mask").is_disabled()
 
 
+def test_a_click_beside_the_globe_keeps_every_score(live):
+    live.drag((-0.3, 0))
+    live.settle()
+    live.page.get_by_label("Fourier frame").check()
+    live.settle()
+    scores = live.page.locator("[data-score]")
+    before = scores.all_inner_texts()
+    live.drag((0.95, 0.95))
+    live.settle()
+    assert all(score.endswith("dB") for score in before)
+    assert scores.all_inner_texts() == before
+
+
 def test_undo_takes_back_a_clear(live):
     live.drag((-0.3, 0))
     live.page.get_by_label("lost at random").fill("5")

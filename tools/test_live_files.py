@@ -333,6 +333,18 @@ def test_transparency_is_shown_and_is_filled_only_under_paint(served, tmp_path, 
     assert (opaque[:24] == mask[:24]).all()
 
 
+def test_paint_deep_inside_a_transparent_area_is_filled(served):
+    pixels = np.zeros((48, 96, 4), np.uint8)
+    pixels[:6] = 40, 160, 40, 255
+    served.load("cap.png", encoded(Image.fromarray(pixels), "png"))
+    served.press("Look down")
+    served.drag((0, 0))
+    served.settle()
+    lost = served.cells("lost")[..., 0] > 0
+    assert np.abs(served.cells("filled")[lost] - (40, 160, 40)).max() < 12
+    assert "no score" in served.text("status")
+
+
 NAMES = [
     "my room (2).png",
     "pièce 部屋.png",
@@ -370,7 +382,7 @@ def test_a_second_mask_has_its_own_name_and_a_bad_file_loses_no_paint(served):
     served.load("bad.png", b"no picture")
     download = served.save()
     assert download.suggested_filename == "twice-mask-2.png"
-    assert served.command().endswith(" --mask twice-mask-2.png")
+    assert served.command().endswith(" -o twice-filled-2.png --mask twice-mask-2.png")
     assert ((np.asarray(Image.open(download.path())) > 0) == first).all()
 
 

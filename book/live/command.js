@@ -27,9 +27,12 @@ function quoted(name) {
   return `'${path.replaceAll("'", "'\\''")}'`;
 }
 
-/** The output has the true format of the input, as another might not hold its transparency. */
+/**
+ * The output has the true format of the input, as another might not hold its transparency.
+ * It has the number of its mask, since the command replaces no file.
+ */
 export function commandFor(name, ending, mask) {
   const source = quoted(typeable(name, ending));
-  const target = quoted(`${stemOf(name)}-filled.${ending}`);
+  const target = quoted(mask.replace(/-mask(-\d+)?\.png$/, `-filled$1.${ending}`));
   return `s2inpaint fill ${source} -o ${target} --mask ${quoted(mask)}`;
 }

@@ -122,6 +122,7 @@ export function* byTiles(fillTile, first, x, unknown) {
   const known = unknown.map((value) => !value);
   x.set(x.map((value, i) => known[i] ? value : NaN));
   const tiles = tilesOf(unknown, first);
+  if (!tiles.length) yield 1; // the coarser grids have filled everything
   for (const [done, tile] of tiles.entries()) {
     const filled = fillTile(windowOf(given, tile, HALO), windowOf(known, tile, HALO));
     for (let row = 0; row < Math.min(tile.height, n); row++) {

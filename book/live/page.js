@@ -110,8 +110,10 @@ function brush(from, to) {
   const end = view.directionAt(...to);
   if (!end) return;
   const radius = controls.brush.value / view.zoom;
-  const dabs = dabsBetween(view.directionAt(...from) ?? end, end, radius);
-  form.scene.painting.extend(dabs.filter(({ centre }) => view.shows(centre)));
+  const dabs = dabsBetween(view.directionAt(...from) ?? end, end, radius)
+    .filter(({ centre }) => view.shows(centre));
+  if (!dabs.length) return;
+  form.scene.painting.extend(dabs);
   damage(false);
 }
 
@@ -123,9 +125,12 @@ function beginStroke() {
 
 /** Fill from the end of the last stroke, or take it back if it is empty or was not `meant`. */
 function endStroke(meant) {
-  const last = form.scene.painting.strokes.at(-1).at(-1);
-  if (meant && last) fill(last.centre);
+  const { history, painting } = form.scene;
+  const last = painting.strokes.at(-1).at(-1);
+  if (!last) painting.strokes = history.pop().strokes; // nothing has changed, so the score stays
+  else if (meant) fill(last.centre);
   else undo();
+  draw();
 }
 
 function repaint({ strokes, share = controls.share.value }) {
