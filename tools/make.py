@@ -46,12 +46,13 @@ TASKS = {
         "deno lint",
         "deno fmt --check",
     ],
-    "check-pages": ["python -m pytest tools"],
+    "check-pages": ["python -m pytest tools -n 2 --dist loadfile"],
     "check-released": ["python tools/released.py"],
     "reproduce": ["s2inpaint reproduce"],
     "results": ["s2inpaint reproduce --store"],
     "refresh": ["python tools/build_book.py --refresh"],
     "bench": ["python tools/bench.py"],
+    "bench-peers": ["python tools/bench_peers.py"],
     "lock": ["python tools/lock.py"],
     "check-lock": ["python tools/lock.py --check"],
 }
@@ -104,8 +105,8 @@ def main():
     parser.add_argument("task", choices=TASKS, nargs="?", default="book")
     parser.add_argument("arguments", nargs=argparse.REMAINDER, help="passed on to the task")
     given = parser.parse_args()
-    if given.task == "bench" and os.name == "nt":
-        parser.error("bench measures memory in a way that needs Linux or macOS")
+    if given.task.startswith("bench") and os.name == "nt":
+        parser.error("the benchmarks measure memory in a way that needs Linux or macOS")
 
     # Ctrl+C reaches the running command too. Leave it to that: JupyterLab asks before it stops.
     signal.signal(signal.SIGINT, lambda *_: None)

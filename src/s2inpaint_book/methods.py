@@ -21,7 +21,10 @@ from s2inpaint.networks import PlainNet
 from s2inpaint.options import DEFAULT, Options
 from s2inpaint.sampling import cast_like
 
+from . import peers
 from .cases import ADAPTED, GAUSSIAN, IMPROVED_ROWS, PLAIN, TWINS
+from .peers import tuned
+from .peers.fills import PlugAndPlay
 from .twins import copy_twins
 
 
@@ -31,7 +34,7 @@ class Entry(NamedTuple):
     Attributes:
         title: What tables and figures call it.
         fill: From a degraded 8-bit sphere, its missing cells and the shared passes to an estimate.
-        networks: The shipped weights that it runs.
+        networks: The weights that it runs.
         parameters: Its settings, as a result row stores them.
     """
 
@@ -107,6 +110,16 @@ def _adapted(name: str) -> Entry:
     )
 
 
+def _as_tuned(name: str, degraded: Array, missing: Array, passes: Passes) -> Array:
+    return tuned.chosen(name, missing)(degraded, missing)
+
+
+def _peer(name: str) -> Entry:
+    peer = tuned.first(name)
+    networks = (peer.denoiser,) if isinstance(peer, PlugAndPlay) else ()
+    return Entry(peers.TITLES[name], partial(_as_tuned, name), networks, tuned.parameters(name))
+
+
 #: In the order in which tables show them.
 ENTRIES = {
     "degraded": Entry("degraded", lambda degraded, missing, passes: degraded),
@@ -115,6 +128,7 @@ ENTRIES = {
     **{name: _entry(name) for name in (*PLAIN, GAUSSIAN, "fourier", *IMPROVED_ROWS[1:])},
     ADAPTED: _adapted("double-pnp"),
     DEFAULT: _entry(DEFAULT),
+    **{name: _peer(name) for name in peers.TITLES},
 }
 
 #: Every title, with those of the truth and of a baseline for holes.
@@ -128,7 +142,7 @@ TITLES = {
 
 
 def networks_of(method: str) -> tuple[str, ...]:
-    """The shipped weights that a method runs. A study's own rivals run none."""
+    """The weights that a method runs. A study's own rivals run none."""
     return ENTRIES[method].networks if method in ENTRIES else ()
 
 

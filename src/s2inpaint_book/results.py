@@ -27,9 +27,9 @@ from s2inpaint import weights
 from s2inpaint._cores import cores
 from s2inpaint._files import atomic
 
-from . import studies
+from . import peers, studies
 from .cases import Case
-from .outside import project_data, sha256
+from .outside import project_data, registry, sha256
 
 FORMAT = 3
 RECORD_FORMAT = 1
@@ -49,7 +49,9 @@ def folder() -> Path:
 
 @cache
 def hash_of(network: str) -> str:
-    """The start of the SHA-256 of a shipped weights file."""
+    """The start of the SHA-256 of a weights file: one of ours, or a peer's."""
+    if network in peers.FILES:  # it is checked against the registry whenever it is read
+        return registry()[peers.FILES[network]].checksum.partition(":")[2][:16]
     home = studies.find("controls") if network.startswith("control-") else weights
     return sha256(home.path_of(network))[:16]
 
@@ -107,6 +109,13 @@ def expanded(table: pd.DataFrame) -> pd.DataFrame:
 def stored(dataset: str) -> pd.DataFrame:
     """The committed results of a study."""
     return read(folder() / f"{dataset}.csv")
+
+
+def with_peers(dataset: str) -> pd.DataFrame:
+    """A study's committed results, with those that the study ``peers`` has under its protocol."""
+    further = stored("peers")
+    further = further[further.variant == dataset].assign(dataset=dataset, variant="")
+    return pd.concat([stored(dataset), further], ignore_index=True)
 
 
 def current(dataset: str) -> pd.DataFrame:

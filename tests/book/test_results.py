@@ -18,6 +18,7 @@ from s2inpaint_book import (
     datasets,
     experiments,
     outside,
+    peers,
     reproduction,
     results,
     studies,
@@ -265,7 +266,9 @@ def test_results_of_format_2_open_whole(tmp_path):
     assert (tmp_path / "new.csv").read_text().splitlines()[1] == f"3,{row}"
 
 
-@pytest.mark.parametrize("method", [name for name in ENTRIES if name != ADAPTED])
+@pytest.mark.parametrize(
+    "method", [name for name in ENTRIES if name not in (ADAPTED, *peers.TITLES)]
+)
 def test_a_row_names_every_weights_file_that_it_used(monkeypatch, method):
     used, shipped = set(), weights.shipped
     monkeypatch.setattr(weights, "shipped", lambda name, *a: used.add(name) or shipped(name, *a))

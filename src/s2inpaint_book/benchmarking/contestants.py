@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from s2inpaint.options import DEFAULT
 
 from .. import protocol
 from ..methods import networks_of
+from ..peers import tuned
+from ..peers.fills import PlugAndPlay
 from ..protocol import Fill
 from .sources import free
 
@@ -46,18 +48,38 @@ def by_name(methods: Any) -> dict[str, Method]:
     return named
 
 
+def prepare(method: Method) -> None:
+    """Load a peer's library and weights, which may have to be downloaded."""
+    if isinstance(method, str) and method in tuned.SETTINGS:
+        tuned.first(method).prepare()
+
+
+def takes_noise(method: Method) -> bool:
+    """Whether this is a peer in ADMM, which does best if its data term allows for the noise."""
+    is_peer = isinstance(method, str) and method in tuned.SETTINGS
+    return is_peer and isinstance(tuned.first(str(method)), PlugAndPlay)
+
+
+def route(method: Method, noise: float) -> str:
+    """In words, what a shipped method does about noise."""
+    if noise and takes_noise(method):
+        return "allows for the noise in ADMM's data term"
+    sigma = denoising_after(method, noise)
+    return f"fills, and then runs s2.denoise at {sigma:g}" if sigma else ""
+
+
 def denoising_after(method: Method, noise: float) -> float:
     """The level at which a shipped method's fill is denoised, or 0 if it is not.
 
     On the tuning panoramas, that did better than ADMM with ``noise=`` from the same fill.
     """
-    if not isinstance(method, str) or method == "degraded":
+    if not isinstance(method, str) or method == "degraded" or takes_noise(method):
         return 0.0
     return noise if networks_of(method) else noise * _WITHOUT_A_NETWORK
 
 
 def weights_of(method: Method, noise: float) -> tuple[str, ...]:
-    """The shipped weights that a method runs."""
+    """The weights that a shipped method runs."""
     own = networks_of(method) if isinstance(method, str) else ()
     return (*own, "denoiser") if denoising_after(method, noise) else own
 
@@ -65,7 +87,13 @@ def weights_of(method: Method, noise: float) -> tuple[str, ...]:
 def as_function(method: Method, noise: float) -> Fill:
     if not isinstance(method, str):
         return method
+    if takes_noise(method):
+        return partial(_shipped, partial(_with_noise, method, noise), 0)
     return partial(_shipped, protocol.shipped(method), denoising_after(method, noise))
+
+
+def _with_noise(name: str, noise: float, degraded: Array, missing: Array) -> Array:
+    return cast(PlugAndPlay, tuned.chosen(name, missing))(degraded, missing, noise)
 
 
 def _shipped(fill: Fill, sigma: float, degraded: Array, missing: Array) -> Array:

@@ -106,7 +106,7 @@ class _Contest:
             return {}
         return {
             case: {"psnr": row["psnr"], "ssim": row["ssim"], "stored": True}
-            for case, row in results.by_case(results.stored(self.source.study)).items()
+            for case, row in results.by_case(results.with_peers(self.source.study)).items()
             if row["weights"] == results.named_hashes(contestants.weights_of(case.method, 0))
             and row["parameters"] == parameters_of(case.method)
         }
@@ -126,8 +126,8 @@ class _Contest:
             f"weights: {results.named_hashes(sorted(used)) or 'none of ours'}",
         ]
         for name, method in self.methods.items():
-            if sigma := contestants.denoising_after(method, noise):
-                parts.append(f"{name} fills, and then runs s2.denoise at {sigma:g}")
+            if route := contestants.route(method, noise):
+                parts.append(f"{name} {route}")
         return "; ".join(parts) + "."
 
 
@@ -142,7 +142,7 @@ def _cases(source: sources.Source, level: int | None, missing: Any, seed: int) -
     ratios = RATIOS if missing is None else list(dict.fromkeys(np.ravel(missing).tolist()))
     if not ratios or not all(isinstance(ratio, float) and 0 < ratio < 1 for ratio in ratios):
         raise ValueError(f"expected missing ratios between 0 and 1, got {missing}")
-    allowed = _LEVELS if source.study in ("own", "bundled") else source.levels
+    allowed = _LEVELS if source.study in ("own", "bundled", "turned") else source.levels
     if level is not None and level not in allowed:
         raise ValueError(f"expected a level from {list(allowed)}, got {level}")
     combinations = product(source.names, [int(level)] if level else source.levels, ratios)
@@ -158,9 +158,11 @@ def _checked_metrics(metrics: Any) -> dict[str, Metric]:
     return dict(metrics)
 
 
-def _check_before_work(contest: _Contest, cases: Sequence[Case]) -> str:
-    """Read every picture and draw every mask. It returns the hash of the pictures."""
+def _check_before_work(contest: _Contest, cases: Sequence[Case], to_run: Sequence[Method]) -> str:
+    """Read every picture and peer, and draw every mask. It returns the hash of the pictures."""
     sizes, content = contest.source.survey()
+    for method in to_run:
+        contestants.prepare(method)
     for level, ratio in {(case.level, case.missing) for case in cases}:
         contest.damage.missing(level, ratio)
         side = 2 * 2**level
@@ -198,12 +200,15 @@ def benchmark(
         methods: Functions and the names of shipped methods, by what to call them. A shipped
             method's scores come from stored rows where those have the very same protocol. If you
             name none, biharmonic, the paper's system and our default stand beside yours.
+            The peers are ``"ffdnet-pnp"``, ``"dncnn-pnp"``, ``"fsr"`` and ``"telea"``. They need
+            the extra ``reproduce``, and the first two download their authors' weights.
         table: ``"f360isod"`` for the paper's Table 1, 1 for that on stand-ins, 2 for its Table 2,
             or ``"turned"`` for ours. Its pictures are downloaded once. With no table and no
             ``pictures``, three bundled pictures are used.
         pictures: In place of a table, one or more paths, folders, Pillow images, or arrays or
             tensors of grey levels. Each is taken to cover the whole sphere.
-        level: Only this level of a table. For other pictures it is 6 unless you choose one.
+        level: Only this level of a table. For other pictures it is 6 unless you choose one. The
+            turned table takes any level too.
         missing: The shares of cells that are lost. By default, 0.5, 0.8, 0.9 and 0.95.
         progress: Show a progress bar during a long run.
         damage: ``"scattered"`` is the paper's. ``"holes"`` are round, with a radius of about four
@@ -211,7 +216,7 @@ def benchmark(
             ``f(shape, ratio, rng) -> missing`` draws your own.
         noise: The standard deviation of Gaussian noise in the observed cells. ``degraded`` is
             then ``float32``, and is not clipped. A shipped method fills, and then runs
-            :func:`denoise`, as the report says.
+            :func:`denoise`. A peer in ADMM allows for the noise itself. The report says which.
         colour: Keep red, green and blue, so that ``degraded`` is ``(6, n, n, 3)``. They are lost
             together. A shipped method takes them one by one.
         seed: Seeds the damage and the noise. The tables use 0.
@@ -249,8 +254,8 @@ def benchmark(
     def stored_row(case: Case, method: Method) -> Row | None:
         return stored.get(case._replace(method=method)) if isinstance(method, str) else None
 
-    all_stored = all(stored_row(case, method) for case in cases for method in named.values())
-    content = "" if all_stored else _check_before_work(contest, cases)
+    to_run = [m for m in named.values() if not all(stored_row(case, m) for case in cases)]
+    content = _check_before_work(contest, cases, to_run) if to_run else ""
     rows = []
     spheres = Passes()
     stream = sys.stdout if "ipykernel" in sys.modules else None  # a notebook shows stderr in red

@@ -22,9 +22,8 @@ from s2inpaint.options import Options
 
 from .. import datasets, outside
 from ..cases import Case
-from ..methods import networks_of
+from ..methods import networks_of, parameters_of
 from ..pictures import read_grey
-from ..protocol import parameters as parameters
 from . import controls
 
 SIDE = 192
@@ -80,6 +79,11 @@ def plan(missing: float) -> list[Case]:
 
 def pixels(case: Case) -> Array:
     return middle(case.image)
+
+
+def parameters(case: Case) -> str:
+    """On a flat picture the peer runs as it is, with none of the halos that a sphere gives it."""
+    return "" if case.method == PEER else parameters_of(case.method)
 
 
 def networks(case: Case) -> tuple[str, ...]:
