@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -125,6 +126,23 @@ def test_the_book_is_built_from_its_contents_alone(build, book):
     assert (html / "_sources/opening.ipynb").read_bytes() == (book / "opening.ipynb").read_bytes()
     assert "old.html" not in files_in(html)
     assert not {*LITTER, *DANGLING} & files_in(book.parent / "_build/source")
+
+
+def test_each_launch_and_source_button_leads_to_its_file(build, book, monkeypatch):
+    monkeypatch.setenv("S2INPAINT_REPOSITORY", "git@github.com:someone/thing.git")
+    build("--stored")
+    for name in ("opening", "part/second"):
+        page = book.parent / f"_build/html/{name}.html"
+        text = page.read_text(encoding="utf-8")
+        (launch,) = re.findall(r'href="(https://mybinder[^"]+)"', text)
+        repository, _, file = launch.partition("?urlpath=lab/tree/")
+        assert repository == "https://mybinder.org/v2/gh/someone/thing/main"
+        assert book.parent / file == book / f"{name}.ipynb"
+        assert 'href="https://github.com/someone/thing"' in text
+        (source,) = re.findall(r'href="([^"]*_sources[^"]+)"', text)
+        assert (page.parent / source).read_bytes() == (book.parent / file).read_bytes()
+        script = (page.parent / f"{source}.js").read_text(encoding="ascii")
+        assert "s2inpaint[book] @ git+https://github.com/someone/thing" in script
 
 
 def test_each_chapter_that_fails_gets_one_line(failure, book):

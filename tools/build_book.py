@@ -4,6 +4,7 @@ The chapters are those of book/_toc.yml. The old pages stay until the new ones a
 Small data sets are fetched, and named as they are. Caltech101 is used only if it is here already.
 With ``--refresh``, chapters whose outputs changed are also written back to ``book/``.
 With ``--stored``, nothing is run or fetched, and the pages show the stored outputs.
+With ``--experiments``, those are run and compared, and the pages show the stored outputs.
 With ``--strict``, a chapter that lacks its data fails the build.
 """
 
@@ -21,6 +22,7 @@ from urllib.parse import urlsplit
 
 import chapter
 import contents
+import downloads
 import filelock
 import nbformat
 import redirects
@@ -255,12 +257,14 @@ def build_in(build, arguments):
         staging.remove(folder)
     bibliographies = [BOOK / name for name in configuration()["bibtex_bibfiles"]]
     staging.copy_sources(texts, bibliographies, BOOK, source)
-    if not arguments.stored:
+    if arguments.experiments:
+        run_experiments(set(), fresh)
+    elif not arguments.stored:
         run([chapters[path] for path in sorted(wanted)], arguments, source, fresh)
     write_for_the_web(texts, chapters, source)
     html = render(source, draft)
     redirects.write([path.relative_to(BOOK) for path in texts], html)
-    staging.offer_downloads(texts, BOOK, html)
+    downloads.offer(texts, BOOK, html, repository())
     staging.replace_pages(html, build / "html")
     shutil.rmtree(draft, ignore_errors=True)
 
@@ -270,12 +274,13 @@ def parse_arguments():
     mode = parser.add_mutually_exclusive_group()
     mode.add_argument("--refresh", action="store_true", help="store the new outputs in book/")
     mode.add_argument("--stored", action="store_true", help="run nothing: use the stored outputs")
+    mode.add_argument("--experiments", action="store_true", help="run those, but no chapter")
     parser.add_argument("--strict", action="store_true", help="fail if a chapter lacks its data")
     parser.add_argument("--output", type=Path, default=ROOT, help="the folder that gets _build/")
     parser.add_argument("chapters", nargs="*", help="run only these, and no experiments")
     arguments = parser.parse_args()
-    if arguments.stored and (arguments.chapters or arguments.strict):
-        parser.error("--stored runs nothing, so it takes no chapters and cannot be --strict")
+    if (arguments.stored or arguments.experiments) and (arguments.chapters or arguments.strict):
+        parser.error("--stored and --experiments take no chapters, and cannot be --strict")
     return arguments
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from contents import CONTENTS
 
 STATIC = "_static"
-DOWNLOADS = "_sources"  # where Sphinx puts the source of each page
 LEFTOVERS = (".*", "#*#", "~*", "*~", "*.bak", "*.orig", "*.swp", "*.ipynb")
 PREVIOUS = "previous"  # where the old pages wait while the new ones move in
 
@@ -47,14 +46,6 @@ def copy_sources(texts, extras, book, source):
         target = source / path.relative_to(book)
         target.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, target)  # without its permissions, as it may be read-only
-
-
-def offer_downloads(pages, book, html):
-    """Make each page's download button give the book's own file, and not the build's MyST."""
-    for page in pages:
-        download = html / DOWNLOADS / page.relative_to(book)
-        if download.exists():
-            shutil.copyfile(page, download)
 
 
 def remove(folder):

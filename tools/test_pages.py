@@ -3,6 +3,7 @@
 import base64
 import functools
 import io
+import json
 import re
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -10,9 +11,11 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import contents
+import nbformat
 import numpy as np
 import pytest
 from PIL import Image
+from playwright.sync_api import expect
 
 from s2inpaint_book import plotting
 
@@ -273,3 +276,67 @@ def test_a_search_shows_no_folded_code(page, site):
     page.goto(f"{site}search.html?q=globes", wait_until="networkidle")
     page.wait_for_selector("ul.search p.context")
     assert comment not in page.locator("ul.search").inner_text()
+
+
+def test_a_search_shows_none_of_the_page_s_frame(page, site):
+    page.goto(f"{site}search.html?q=framelets", wait_until="networkidle")
+    page.wait_for_selector("ul.search p.context")
+    assert not re.findall(r"\.ipynb\s+\.pdf|Contents\s", page.locator("ul.search").inner_text())
+
+
+@pytest.mark.parametrize(
+    ("query", "name"),
+    [
+        ("Table 1", "table1"),
+        ("table 2", "table2"),
+        ("Figure 1", "sampling"),
+        ("Figure 4", "data"),
+        ("Figure 8", "grey"),
+        ("Figure 14", "colour"),
+    ],
+)
+def test_a_search_for_a_table_or_figure_of_the_paper_finds_it_first(page, site, query, name):
+    page.goto(f"{site}search.html?q={query}")
+    assert page.locator("ul.search li a").first.get_attribute("href").startswith(PAGES[name])
+
+
+def test_the_contents_shut_after_a_tap_on_a_phone(page, site):
+    page.goto(site + PAGES["admm"])
+    page.locator(".secondary-toggle:visible").click()
+    drawer = page.locator("#pst-secondary-sidebar-modal")
+    drawer.get_by_role("link", name="Summary").click()
+    expect(drawer).to_be_hidden()
+    expect(page.locator("#summary h2")).to_be_in_viewport()
+
+
+def downloaded(page, address):
+    page.goto(address)
+    with page.expect_download() as download:
+        page.locator(".btn-download-source-button").first.dispatch_event("click")
+    return download.value.suggested_filename, download.value.path().read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("from_disk", [False, True])
+def test_download_saves_a_file_that_works_alone(page, site, from_disk):
+    root = f"{HTML.as_uri()}/" if from_disk else site
+    name, text = downloaded(page, root + PAGES["conclusion"])
+    assert name == "15-conclusion.md"
+    assert f"]({root}{PAGES['verdict']})" in text
+    name, text = downloaded(page, root + PAGES["panoramas"])
+    notebook = nbformat.reads(text, as_version=4)
+    nbformat.validate(notebook)
+    assert name == "1-panoramas.ipynb"
+    assert "%pip install" in notebook.cells[1].source
+    assert "](data:image/jpeg;base64," in text
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=contents.name_of)
+def test_each_link_of_a_download_leads_to_its_place(source):
+    script = (HTML / "_sources" / f"{source.relative_to(contents.BOOK)}.js").read_text("ascii")
+    _, (first, *others) = json.loads(f"[{script.removeprefix('saveSource(').removesuffix(');')}]")
+    for part in others:
+        page, _, place = part.partition(")")[0].partition("#")
+        assert (HTML / page).is_file()
+        assert not place or place in anchors(HTML / page), (page, place)
+    prose = re.sub(r"`[^`]*`", "", "http:".join([first, *others]))
+    assert not re.findall(r"\]\((?!https?:|data:|#)[\w./-]+\.\w+[#)]", prose)

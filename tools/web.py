@@ -15,7 +15,9 @@ WEB_ONLY = re.compile(r"^<!-- web\n(.*?)^-->\n.*?^<!-- /web -->\n", re.MULTILINE
 NEXT = re.compile(r"^\*\*Next:\*\* \[.*\]\(.*\)\s*\Z", re.MULTILINE)
 CITATION = r"\[(?P<words>[^][]+)\]\([\w./-]*references\.md#(?P<key>\w+)\)"
 EQUATION = r'<div id="\w+-(?P<id>eq-\d+)">'
-TO_EQUATION = r"\[(?P<words>[^][]+)\]\((?P<page>[\w./-]*)#\w+-(?P<id>eq-\d+)\)"
+EXHIBIT = r'<div id="\w+-(?P<kind>figure|table)-(?P<number>\d+)"></div>'
+ANCHOR = r"\w+-(?P<id>(?:eq|figure|table)-\d+)"
+TO_ANCHOR = rf"\[(?P<words>[^][]+)\]\((?P<page>[\w./-]*)#{ANCHOR}\)"
 TO_SECTION = r"\]\((?P<page>[\w./-]*)#(?P<heading>[^\s)]+)\)"
 SOLUTION_PROMPTS = {
     "code_prompt_show": "Show the solution",
@@ -33,7 +35,13 @@ def equation(anchor):
     return f'<div id="{anchor["id"]}">'
 
 
-def to_equation(link):
+def exhibit(anchor):
+    """One of the paper's figures or tables. Its entry in the index puts it first in a search."""
+    kind, number = anchor["kind"], anchor["number"]
+    return f'```{{index}} ! {kind.title()} {number}\n```\n\n<div id="{kind}-{number}"></div>'
+
+
+def to_anchor(link):
     page = link["page"].replace(".ipynb", ".html")
     return f'<a href="{page}#{link["id"]}">{link["words"]}</a>'
 
@@ -43,7 +51,13 @@ def to_section(link):
     return f"]({link['page']}#{default_slugify(heading)})"
 
 
-RULES = {CITATION: citation, EQUATION: equation, TO_EQUATION: to_equation, TO_SECTION: to_section}
+RULES = {
+    CITATION: citation,
+    EQUATION: equation,
+    EXHIBIT: exhibit,
+    TO_ANCHOR: to_anchor,
+    TO_SECTION: to_section,
+}
 
 
 def outside_code(pattern, replace, text):
