@@ -15,7 +15,8 @@ class FewKernels(AsyncMappingKernelManager):
     async def is_idle(self, kernel_id):
         """A kernel answers only after all the cells that it was sent.
 
-        The server's own record will not do: it says "idle" between two cells of "Run All".
+        The server's own record will not do. It says "idle" between two cells of "Run All", and
+        after a busy kernel has told a panel how much memory it uses.
         """
         manager = self.get_kernel(kernel_id)
         client = manager.client(session=manager.session.clone())
