@@ -30,7 +30,8 @@ parts:
       - file: 2-replication/11-ablations
       - file: 2-replication/12-verdict
       - file: 2-replication/13-deviations
-      - file: 2-replication/14-conclusion
+      - file: 2-replication/14-peers
+      - file: 2-replication/15-conclusion
   - caption: Your own data
     chapters:
       - file: 3-your-data/1-panoramas

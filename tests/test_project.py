@@ -14,6 +14,7 @@ import pytest
 import s2inpaint as s2
 from s2inpaint.options import DEFAULT
 from s2inpaint_book import results, table1, tables
+from s2inpaint_book.methods import networks_of
 
 ROOT = Path(__file__).parents[1]
 README = (ROOT / "README.md").read_text(encoding="utf-8")
@@ -29,8 +30,8 @@ def test_the_map_of_the_code_names_every_folder():
 
 
 def test_the_readme_quotes_the_stored_results():
-    for name, (first, second) in tables.answer().iterrows():
-        assert f"| {name} | {first} | {second} |" in README
+    for name, cells in tables.answer().iterrows():
+        assert f"| {name} | {' | '.join(cells)} |" in README
     cells = table1.beside_paper(results.stored("f360isod")).loc["plain-double-pnp"]
     lead = cells.sub(cells.printed, axis="index")
     assert f"between {lead.low.mean():.2f} and {lead.high.mean():.2f} dB" in README
@@ -50,6 +51,12 @@ def test_the_readme_quotes_the_benchmark():
 def test_the_stored_benchmark_belongs_to_the_shipped_weights():
     stored = json.loads((ROOT / "data/benchmark.json").read_text(encoding="utf-8"))
     assert stored["weights"] == results.hash_of("fusion")
+
+
+def test_the_stored_timings_belong_to_today_s_weights():
+    stored = json.loads((ROOT / "data/timings.json").read_text(encoding="utf-8"))
+    used = {name for row in stored["times"] for name in networks_of(row["method"])}
+    assert stored["weights"] == results.named_hashes(sorted(used))
 
 
 def test_the_api_page_lists_the_public_names():

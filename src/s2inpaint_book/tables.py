@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from html import escape
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -12,12 +14,18 @@ from s2inpaint import weights
 from s2inpaint._files import atomic
 from s2inpaint.options import DEFAULT
 
-from . import results, table1
-from .cases import ADAPTED, IMPROVED_ROWS, PLAIN, PRINTED_AS, STUDIES, THREE_SYSTEMS, TWINS
+from . import peers, results, table1
+from .cases import ADAPTED, IMPROVED_ROWS, PLAIN, PRINTED_AS, STUDIES, THREE_SYSTEMS
 from .methods import ALL_TITLES
 
 _ORDER = list(ALL_TITLES)
 _EXTENSIONS = (ADAPTED, "fourier", DEFAULT)
+_HEADLINERS = {
+    PLAIN[-1]: "its system, as we ran it",
+    "biharmonic": "biharmonic, with no learning",
+    peers.BEST: "FFDNet, the best free peer",
+    DEFAULT: "our default",
+}
 
 
 def beside_paper(rows: pd.DataFrame, table: int, seed: int = 0) -> pd.DataFrame:
@@ -158,53 +166,25 @@ def readings() -> pd.DataFrame:
 
 
 def answer() -> pd.DataFrame:
-    """The book's headline: mean PSNR on both tables, as text. Table 2 is a range over readings."""
+    """The book's headline: mean PSNR on the paper's tables and on ours, as text.
+
+    Table 2 is a range over its readings. A dash stands for what was not run.
+    """
     first = table1.beside_paper(results.current("f360isod")).groupby("method").mean()
     second = readings()
     best = results.paper(2).query("method == 'double-pnp'").psnr.mean()
-    lines = {"the paper, as printed": (f"{first.printed[PLAIN[-1]]:.2f}", f"{best:.2f}")}
-    names = {PLAIN[-1]: "its system, as we ran it", "biharmonic": "biharmonic, with no learning"}
-    for method, name in (names | {DEFAULT: "our default"}).items():
-        estimate = f"{first.estimate[method]:.2f}" if method in first.index else "not run"
-        lines[name] = estimate, f"{second[method].min():.2f} to {second[method].max():.2f}"
-    columns = ["Table 1", "Table 2"]
-    return pd.DataFrame.from_dict(lines, "index", columns=columns).rename_axis("mean PSNR (dB)")
-
-
-def headlines() -> dict[str, float]:
-    """Figures from the stored results, which saved chapters quote.
-
-    Beside each method's mean on Table 2 are the paper's best, and the number of cases in which
-    our Double + PnP, the default and the twins baseline reach it.
-    """
-    cells = beside_paper(results.stored("classic"), 2)
-    index = ["image", "missing"]
-    ours = cells.pivot(index=index, columns="method", values="psnr")
-    printed = cells.pivot(index=index, columns="method", values="psnr_paper")["double-pnp"]
-    won = ours.ge(printed, axis="index").sum()
-    return {
-        "paper": printed.mean(),
-        "pairs_won": int(won["double-pnp"]),
-        "default_won": int(won[DEFAULT]),
-        "twins_won": int(won[TWINS]),
-        **ours.mean().to_dict(),
+    turned = results.with_peers("turned").pivot_table("psnr", "method", "missing")
+    ranges = {name: f"{own.min():.2f} to {own.max():.2f}" for name, own in second.items()}
+    columns = {
+        "Table 1": first.estimate.map("{:.2f}".format),
+        "Table 2": pd.Series(ranges),
+        "turned, 50%": turned[0.5].map("{:.2f}".format),
+        "turned, 95%": turned[0.95].map("{:.2f}".format),
     }
-
-
-def beyond_table2() -> str:
-    """A paragraph on the range of Table 2, which saved chapters show."""
-    book = headlines()
-    ways = results.stored("resampled").pivot_table("psnr", "method", "variant")
-    turned = results.stored("turned").groupby("method").psnr.mean()
-    full = PLAIN[-1]
-    return (
-        "Those scores depend on a sampling that we had to infer. With another cut of the sphere, "
-        f"the default gets {ways.strips[DEFAULT]:.2f} dB in place of {book[DEFAULT]:.2f}, and the "
-        f"paper's system {ways.strips[full]:.2f} in place of {book[full]:.2f}. With the images "
-        f"turned, they get {ways.turned[DEFAULT]:.2f} and {ways.turned[full]:.2f}. On 20 turned "
-        f"panoramas, the default leads the paper's system by {turned[DEFAULT] - turned[full]:.2f} "
-        f"dB, and biharmonic by {turned[DEFAULT] - turned['biharmonic']:.2f} dB."
-    )
+    ours = pd.DataFrame(columns).loc[list(_HEADLINERS)].rename(index=_HEADLINERS)
+    printed = {"Table 1": f"{first.printed[PLAIN[-1]]:.2f}", "Table 2": f"{best:.2f}"}
+    lines = pd.concat([pd.DataFrame(printed, index=["the paper, as printed"]), ours])
+    return lines.fillna("–").rename_axis("mean PSNR (dB)")
 
 
 def training_hours(name: str) -> float:
@@ -212,11 +192,8 @@ def training_hours(name: str) -> float:
     return weights.describe(weights.path_of(name))["training"]["cpu_seconds"] / 3600
 
 
-def unequal_terms() -> str:
-    """The training that the paper's system had, and that ours had."""
-    return (
-        f"The paper's Double-S2HaarNet had {training_hours('plain-double'):.1f} CPU hours of "
-        f"training, and its denoiser {training_hours('plain-double-denoiser'):.1f}. Our improved "
-        f"one had {training_hours('double'):.1f}, and the default {training_hours('fusion'):.1f} "
-        "more."
-    )
+def __getattr__(name: str) -> Any:
+    """Names that stood here in earlier releases."""
+    if name in ("headlines", "beyond_table2", "unequal_terms"):
+        return getattr(import_module("._saved", __package__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
