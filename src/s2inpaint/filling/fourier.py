@@ -19,13 +19,14 @@ halo of ``HOP`` cells around what you keep.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from ..grid import Array
 from ..networks import blur, rough_fill
 
 # These were chosen on the photographs for tuning.
@@ -36,6 +37,9 @@ GAMMA = 1.9
 THRESHOLDS = tuple(np.geomspace(2.0, 0.12, 20).tolist())
 #: The squares move by these rows and columns in turn, so that their edges leave no mark.
 SHIFTS = ((0, 0), (HOP // 2, HOP // 2), (0, HOP // 2), (HOP // 2, 0))
+#: The side of the squares at each iteration of :func:`polish`, and its one threshold.
+SMALL_WINDOWS = (16, 8) * 4
+SMALL_THRESHOLD = 0.2
 TREND = 4  #: The trend is made from means over this many cells a side.
 #: What a stored result records of these.
 SETTINGS = (
@@ -43,33 +47,37 @@ SETTINGS = (
     f"iterations={len(THRESHOLDS)}"
 )
 _TINY = 1e-20  # keeps a flat square from dividing by zero
-# The sine window. It carries the transform's factor too, which saves a pass over the data.
-_FADE = np.sin(np.pi * (np.arange(WINDOW) + 0.5) / WINDOW) / np.sqrt(WINDOW)
 # Between (batch, across, frequency across, down, frequency down) and the order of `analyse`.
 _BY_SQUARE = (0, 3, 1, 4, 2)
 _BY_COLUMN = (0, 2, 4, 1, 3)
 
 
-def _cut(lines: Tensor) -> Tensor:
-    """The last axis as ``(pieces, WINDOW)``: pieces that overlap by half, and fade at both ends."""
-    wrapped = torch.cat([lines, lines[..., :HOP]], dim=-1)
-    return wrapped.unfold(-1, WINDOW, HOP) * lines.new_tensor(_FADE)
+def _fade(window: int) -> Array:
+    """The sine window. It carries the transform's factor too, which saves a pass over the data."""
+    return np.sin(np.pi * (np.arange(window) + 0.5) / window) / np.sqrt(window)
+
+
+def _cut(lines: Tensor, window: int) -> Tensor:
+    """The last axis as ``(pieces, window)``: pieces that overlap by half, and fade at both ends."""
+    hop = window // 2
+    wrapped = torch.cat([lines, lines[..., :hop]], dim=-1)
+    return wrapped.unfold(-1, window, hop) * lines.new_tensor(_fade(window))
 
 
 def _join(pieces: Tensor) -> Tensor:
     """The adjoint of :func:`_cut`. The second half of a piece lies on the first of the next."""
-    first, second = (pieces * pieces.new_tensor(_FADE)).chunk(2, dim=-1)
+    first, second = (pieces * pieces.new_tensor(_fade(pieces.shape[-1]))).chunk(2, dim=-1)
     return second.roll(1, dims=-2).add_(first).flatten(-2)
 
 
-def analyse(x: Tensor) -> Tensor:
-    """The coefficients ``(batch, H / HOP, W / HOP, WINDOW, HOP + 1)`` of ``x``.
+def analyse(x: Tensor, window: int = WINDOW) -> Tensor:
+    """The coefficients ``(batch, H / hop, W / hop, window, hop + 1)``, for a hop of half a window.
 
     The other half of each spectrum mirrors this one, and is left out. The rows go first and
     then the columns, so a row is transformed once for the two squares that share it.
     """
-    rows = torch.fft.rfft(_cut(x[:, 0]))
-    columns = torch.fft.fft(_cut(rows.movedim(1, -1)))
+    rows = torch.fft.rfft(_cut(x[:, 0], window))
+    columns = torch.fft.fft(_cut(rows.movedim(1, -1), window))
     return columns.permute(_BY_SQUARE)
 
 
@@ -101,6 +109,32 @@ def trend_of(x: Tensor) -> Tensor:
     return F.interpolate(means, scale_factor=TREND, mode="bicubic")
 
 
+def _shift(windows: Sequence[int], k: int) -> tuple[int, int]:
+    """Each size of square takes the ``SHIFTS`` in turn, scaled to that size."""
+    turn = windows[:k].count(windows[k])
+    down, right = SHIFTS[turn % len(SHIFTS)]
+    return down * windows[k] // WINDOW, right * windows[k] // WINDOW
+
+
+def _iterates(
+    start: Tensor, known: Tensor, windows: Sequence[int], thresholds: Sequence[float]
+) -> Iterator[Tensor]:
+    height, width = start.shape[-2:]
+    hop = max(windows) // 2
+    border = (0, -width % hop, 0, -height % hop)
+    start = F.pad(start, border, mode="replicate")
+    step = GAMMA * F.pad(known, border)
+    trend = trend_of(start)
+    x = g = start - trend
+    for k, (window, threshold) in enumerate(zip(windows, thresholds, strict=True)):
+        down, right = _shift(windows, k)
+        x = torch.lerp(x, g, step)
+        x = x.roll((down, right), dims=(2, 3))
+        x = synthesise(shrink(analyse(x, window), threshold))
+        x = x.roll((-down, -right), dims=(2, 3))
+        yield (trend + x)[..., :height, :width]
+
+
 def iterates(start: Tensor, known: Tensor) -> Iterator[Tensor]:
     """The estimate after each iteration. Observed cells are not put back.
 
@@ -108,22 +142,22 @@ def iterates(start: Tensor, known: Tensor) -> Iterator[Tensor]:
         start: The data at the known cells, and a first guess at the others.
         known: 1 where ``start`` is exact, 0 elsewhere.
     """
-    height, width = start.shape[-2:]
-    border = (0, -width % HOP, 0, -height % HOP)
-    start = F.pad(start, border, mode="replicate")
-    step = GAMMA * F.pad(known, border)
-    trend = trend_of(start)
-    x = g = start - trend
-    for k, threshold in enumerate(THRESHOLDS):
-        down, right = SHIFTS[k % len(SHIFTS)]
-        x = torch.lerp(x, g, step)
-        x = x.roll((down, right), dims=(2, 3))
-        x = synthesise(shrink(analyse(x), threshold))
-        x = x.roll((-down, -right), dims=(2, 3))
-        yield (trend + x)[..., :height, :width]
+    return _iterates(start, known, [WINDOW] * len(THRESHOLDS), THRESHOLDS)
+
+
+def _mean_of_last(estimates: Iterator[Tensor]) -> Tensor:
+    return torch.stack(list(estimates)[-len(SHIFTS) :]).mean(dim=0)
 
 
 def fill(x: Tensor, known: Tensor) -> Tensor:
     """The frame alone: from the rough fill, the mean of the last estimate at each shift."""
-    estimates = list(iterates(rough_fill(x, known), known))
-    return torch.stack(estimates[-len(SHIFTS) :]).mean(dim=0)
+    return _mean_of_last(iterates(rough_fill(x, known), known))
+
+
+def polish(start: Tensor, known: Tensor) -> Tensor:
+    """A few iterations in small squares, which follow short edges and small patches of texture.
+
+    The threshold is low from the first, so ``start`` must be a good estimate already.
+    """
+    thresholds = [SMALL_THRESHOLD] * len(SMALL_WINDOWS)
+    return _mean_of_last(_iterates(start, known, SMALL_WINDOWS, thresholds))
