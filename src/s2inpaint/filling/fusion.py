@@ -1,7 +1,8 @@
 """Our extension: the trained stages that join a network's estimate with the Fourier frame's.
 
 The network is better at edges and the frame at repeated texture. The fusion sees both, and puts
-out a correction and the frame's share at each cell.
+out a correction and the frame's share at each cell. Between its two stages the frame may run
+again, in small squares, and the second stage then gives that estimate a share too.
 """
 
 from __future__ import annotations
@@ -27,7 +28,8 @@ from . import fourier
 _ROUND = len(fourier.SHIFTS)  # iterations in which each shift is used once
 _HALFWAY = len(fourier.THRESHOLDS) // 2
 _BOUND = 2.0  # of the frame's inputs, in units of the local contrast
-_INPUTS = (12, 22)  # features of the two stages
+_INPUTS = (12, 22)  # features of the two stages, without the polish
+_POLISH_GAIN = 3.0  # the polish moves an estimate little, so its change is scaled up
 # For each stage, which of our inputs are which of the improved Double-S2HaarNet's.
 _SHARED = (
     {k: k for k in range(9)},
@@ -47,30 +49,41 @@ class Fusion(nn.Module):
         widths: Channels at the three levels, finest first.
         blocks: Residual blocks at each level.
         frame: False makes the control, which is the same in all else but never runs the frame.
+        polish: Whether the second stage also sees :func:`.fourier.polish` of the first's estimate.
     """
 
+    polish = False  # for a fusion that was saved whole before there was a polish
+
     def __init__(
-        self, widths: Sequence[int] = WIDTHS, blocks: Sequence[int] = BLOCKS, frame: bool = True
+        self,
+        widths: Sequence[int] = WIDTHS,
+        blocks: Sequence[int] = BLOCKS,
+        frame: bool = True,
+        polish: bool = False,
     ) -> None:
         super().__init__()
         self.widths = tuple(widths)
         self.blocks = tuple(blocks)
         self.frame = frame
-        self.stages = nn.ModuleList(Stage(n, widths, blocks, outputs=2) for n in _INPUTS)
+        self.polish = polish
+        first = Stage(_INPUTS[0], widths, blocks, outputs=2)
+        second = Stage(_INPUTS[1] + polish, widths, blocks, outputs=2 + polish)
+        self.stages = nn.ModuleList([first, second])
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
     @classmethod
-    def starting_as(cls, network: HaarNet, frame: bool = True) -> Fusion:
+    def starting_as(cls, network: HaarNet, frame: bool = True, polish: bool = False) -> Fusion:
         """A fusion that refines an estimate just as the two stages of ``network`` do.
 
-        The weights of the frame's inputs and of its share start at zero.
+        The weights of the frame's inputs and of its shares start at zero.
         """
-        fusion = cls(network.widths, network.blocks, frame)
+        fusion = cls(network.widths, network.blocks, frame, polish)
         for stage, model, shared in zip(fusion.stages, network.stages, _SHARED, strict=True):
             state = model.state_dict()
             head = torch.zeros_like(stage.state_dict()["head.weight"])
             head[:, list(shared)] = state["head.weight"][:, list(shared.values())]
-            tail = torch.cat([state["tail.weight"], torch.zeros_like(state["tail.weight"])])
+            tail = torch.zeros_like(stage.state_dict()["tail.weight"])
+            tail[:1] = state["tail.weight"]
             stage.load_state_dict(state | {"head.weight": head, "tail.weight": tail})
         return fusion
 
@@ -101,10 +114,21 @@ class Fusion(nn.Module):
         first = x + contrast * correction + share * (last - x)
 
         kept = torch.where(known > 0, x, first)
-        lead = (last - kept) * self.frame
-        features += [differences(kept) * unit, (kept - x) * unit, _bounded(lead * unit)]
-        correction, share = self.stages[1](joined(features)).chunk(2, dim=1)
-        return [first, kept + contrast * correction + share * lead]
+        leads = self._leads(kept, last, known)
+        features += [differences(kept) * unit, (kept - x) * unit, _bounded(leads * unit)]
+        outputs = self.stages[1](joined(features))
+        correction, shares = outputs[:, :1], outputs[:, 1:]
+        return [first, kept + contrast * correction + (shares * leads).sum(dim=1, keepdim=True)]
+
+    def _leads(self, kept: Tensor, last: Tensor, known: Tensor) -> Tensor:
+        """How the frame would change the first stage's estimate: a channel for each of its runs."""
+        if not self.frame:
+            return torch.zeros_like(kept).repeat(1, 1 + self.polish, 1, 1)
+        if not self.polish:
+            return last - kept
+        start = kept.detach()
+        change = fourier.polish(start, known) - start
+        return torch.cat([last - kept, _POLISH_GAIN * change], dim=1)
 
     def estimate(self, x: Tensor, known: Tensor, view: int = 0) -> Tensor:
         """Run the frame from a first pass ``x``, and then both stages in one of 16 views."""

@@ -48,7 +48,7 @@ def _untrained(recipe: Recipe) -> Trained:
         return weights.load(weights.path_of(recipe.start))
     with seeded(recipe.seed):
         if recipe.fusion:
-            return Fusion.starting_as(weights.shipped("double"), recipe.frame)
+            return Fusion.starting_as(weights.shipped("double"), recipe.frame, recipe.polish)
         if recipe.plain:
             return PlainNet(
                 recipe.stages, recipe.widths, recipe.blocks, recipe.way, recipe.denoiser
@@ -67,7 +67,7 @@ def _results(network: Trained, recipe: Recipe) -> dict[str, Trained]:
 
 def _validation(recipe: Recipe) -> Callable[..., dict[str, float]]:
     if recipe.fusion:
-        return validate_fusion
+        return partial(validate_fusion, after=recipe.after)
     if recipe.source in MASKS:
         return partial(validate_on_maps, mask=recipe.source)
     if recipe.denoiser:

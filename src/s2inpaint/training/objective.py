@@ -35,9 +35,9 @@ def _log_error(error: Tensor) -> Tensor:
 
 
 @torch.no_grad()
-def _first_pass(clean: Tensor, known: Tensor, view: int = 0) -> Tensor:
-    """What the fusion starts from: one pass of the shipped network, with the data put back."""
-    network = weights.shipped("double", str(clean.device))
+def _first_pass(name: str, clean: Tensor, known: Tensor, view: int = 0) -> Tensor:
+    """What the fusion starts from: one pass of a shipped network, with the data put back."""
+    network = weights.shipped(name, str(clean.device))
     return torch.where(known > 0, clean, network.estimate(clean * known, known, view=view))
 
 
@@ -46,9 +46,9 @@ def _fusion_loss(
     forward: Callable[..., list[Tensor]],
     clean: Tensor,
     known: Tensor,
-    view: int,
+    start: Tensor,
 ) -> Tensor:
-    evidence = fusion.evidence(_first_pass(clean, known, view), known)
+    evidence = fusion.evidence(start, known)
     rim = min(_RIM, clean.shape[-1] // 16 * 2)
     inner = np.s_[..., rim : -rim or None, rim : -rim or None]
     first, last = (
@@ -118,7 +118,8 @@ def step_loss(
     clean = _stack(patches, network)
     known = 1 - _stack(masks, network)
     if isinstance(network, Fusion):
-        return _fusion_loss(network, forward, clean, known, view=int(plan.integers(1, 16)))
+        start = _first_pass(recipe.after, clean, known, view=int(plan.integers(1, 16)))
+        return _fusion_loss(network, forward, clean, known, start)
     if isinstance(network, PlainNet):
         return _plain_loss(network, forward, clean, known, streams)
     level, noise = _draw_noise(streams, size, network)
@@ -155,7 +156,9 @@ def validate_denoiser(network: Network, photos: Sequence[Array]) -> dict[str, fl
 
 
 @torch.no_grad()
-def validate_fusion(fusion: Fusion, photos: Sequence[Array]) -> dict[str, float]:
+def validate_fusion(
+    fusion: Fusion, photos: Sequence[Array], after: str = "double"
+) -> dict[str, float]:
     """PSNR by missing ratio, pooled over a fixed patch of some photos on their own pixels."""
     rng = np.random.default_rng(0)
     scores = {}
@@ -164,7 +167,7 @@ def validate_fusion(fusion: Fusion, photos: Sequence[Array]) -> dict[str, float]
         for photo in photos[k : _JUDGED : len(RATIOS)] or photos:
             clean = _stack([photo_patch(rng, photo, 96, 96)], fusion)
             known = _stack([rng.random((96, 96)) > ratio], fusion)
-            estimate = fusion.estimate(_first_pass(clean, known), known, view=1)
+            estimate = fusion.estimate(_first_pass(after, clean, known), known, view=1)
             errors.append(((1 - known) * (estimate - clean))[..., 16:-16, 16:-16] ** 2)
         scores[str(ratio)] = round(float(10 * torch.log10(255**2 / torch.cat(errors).mean())), 3)
     return scores

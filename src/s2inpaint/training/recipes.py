@@ -42,7 +42,7 @@ class Recipe:
         plain: Train the paper's own network, which sees only the damaged signal.
         way: A plain network's way down and up: ``"framelet"``, ``"pooling"`` or ``"strided"``.
         bfloat16: Use bfloat16 in the first round too, if the processor has it.
-        fusion: Train the fusion, which starts as the shipped ``double`` and improves its first
+        fusion: Train the fusion, which starts as the shipped ``double`` and improves a first
             pass. ``refining`` and ``gaussian`` play no part then.
         frame: Whether the fusion sees the Fourier frame's estimate. Its control does not.
         textures: The share of the fusion's photographs that get a simulated texture.
@@ -50,6 +50,8 @@ class Recipe:
         keep: Steps after which the weights are also written to a file of their own.
         start: The shipped network that the run goes on from. By default it starts from nothing.
         source: Where the patches come from: a name from ``SOURCES``.
+        after: The shipped network that makes the fusion's first pass.
+        polish: Whether the fusion runs the frame again, in small squares, between its stages.
     """
 
     name: str
@@ -79,6 +81,8 @@ class Recipe:
     keep: tuple[int, ...] = ()
     start: str = ""
     source: str = "mixed"
+    after: str = "double"
+    polish: bool = False
 
     def __post_init__(self) -> None:
         if self.steps < 1 or self.batch < 1 or self.seed < 0:
@@ -139,10 +143,26 @@ RECIPES["fusion"] = Recipe(
     fusion=True,
     textures=0.4,
 )
+RECIPES["control-no-frame"] = replace(RECIPES["fusion"], name="control-no-frame", frame=False)
+
+# The same two networks, on patches that owe nothing to Table 2. This fusion follows one stage.
 RECIPES["turned"] = replace(
     RECIPES["shipped"], name="turned", source="turned", steps=30000, further=0
 )
-RECIPES["control-no-frame"] = replace(RECIPES["fusion"], name="control-no-frame", frame=False)
+RECIPES["turned-fusion"] = replace(
+    RECIPES["fusion"],
+    name="turned-fusion",
+    source="turned",
+    steps=34000,
+    further=0,
+    bfloat16=False,
+    patch=104,
+    after="haarnet",
+    polish=True,
+)
+# A pair of short runs, which differ in the frame alone.
+for _name, _frame in {"control-turned-frame": True, "control-turned-no-frame": False}.items():
+    RECIPES[_name] = replace(RECIPES["turned-fusion"], name=_name, steps=1500, frame=_frame)
 
 # The paper's optimiser and schedule, stopped after 24 of its 100 epochs. The rate has then
 # fallen to 8% of its start, and the other 76 epochs hold 8% of the summed rate.

@@ -6,8 +6,9 @@ A file's metadata has one key, ``s2inpaint``, which holds JSON. Format 1 has ``f
 Format 2 adds ``plain``, true for the paper's own networks, and ``way``, their way down and
 up. Its tensors may be in half precision. Format 3 adds ``fusion``, true for the stages that
 join a network with the Fourier frame, and ``frame``, false for their control. Format 4 adds
-``denoiser``, true for a plain network that is told the noise level. An older file reads as
-one that is none of these.
+``denoiser``, true for a plain network that is told the noise level. Format 5 adds ``polish``,
+true for a fusion that runs the frame again between its stages. An older file reads as one that is
+none of these.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from ..filling.fusion import Fusion
     from ..networks import Network
 
-FORMAT = 4
+FORMAT = 5
 NAMES = ("haarnet", "double")  #: The networks that fill gaps.
 _PLAIN = ("plain-haarnet", "plain-double", "plain-haarnet-denoiser", "plain-double-denoiser")
 OTHERS = ("denoiser", *_PLAIN, "fusion")
@@ -38,6 +39,7 @@ _BEFORE_THEY_WERE_ADDED = {
     "fusion": False,
     "frame": False,
     "denoiser": False,
+    "polish": False,
 }
 
 
@@ -72,6 +74,7 @@ def save(
         "fusion": hasattr(network, "frame"),
         "frame": getattr(network, "frame", False),
         "denoiser": getattr(network, "denoiser", False),
+        "polish": getattr(network, "polish", False),
         "training": training,
     }
     with atomic(path, replace=replace) as scratch:
@@ -99,7 +102,7 @@ def _untrained(about: dict[str, Any]) -> Any:
     from ..networks import HaarNet, PlainNet
 
     if about["fusion"]:
-        return Fusion(about["widths"], about["blocks"], about["frame"])
+        return Fusion(about["widths"], about["blocks"], about["frame"], about["polish"])
     if about["plain"]:
         design = (about[key] for key in ("stages", "widths", "blocks", "way", "denoiser"))
         return PlainNet(*design)

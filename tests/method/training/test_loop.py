@@ -12,6 +12,7 @@ import torch
 from skimage.data import brick, camera
 
 from s2inpaint import weights
+from s2inpaint.networks import HaarNet
 from s2inpaint.training import loop
 from s2inpaint.training.muon import orthogonalise
 from s2inpaint.training.recipes import RECIPES
@@ -126,12 +127,37 @@ def test_the_other_recipes_train_and_name_their_weights(tmp_path, name):
     assert sum(history[-1]["psnr"].values()) > sum(history[0]["psnr"].values())
 
 
-@pytest.mark.parametrize("name", ["fusion", "control-no-frame"])
-def test_the_fusion_learns_to_use_the_frame_and_its_control_cannot(tmp_path, name):
+@pytest.mark.parametrize(
+    ("name", "learned"),
+    [
+        ("fusion", [True]),
+        ("control-no-frame", [False]),
+        ("turned-fusion", [True, True]),
+        ("control-turned-no-frame", [False, False]),
+    ],
+)
+def test_the_fusion_learns_to_use_the_frame_and_its_control_cannot(tmp_path, name, learned):
     train(tmp_path, replace(RECIPES[name], steps=2, further=0, batch=1, patch=32))
     fusion = weights.load(tmp_path / f"{name}.safetensors")
-    share = fusion.stages[1].tail.weight[1]  # it starts at zero
-    assert fusion.frame == bool(share.any()) == (name == "fusion")
+    shares = fusion.stages[1].tail.weight[1:]  # they start at zero
+    assert [bool(share.any()) for share in shares] == learned
+    assert fusion.frame == any(learned)
+
+
+@pytest.mark.parametrize(("name", "stages"), [("fusion", 2), ("turned-fusion", 1)])
+def test_a_fusion_learns_and_is_scored_after_its_recipes_network(
+    tmp_path, monkeypatch, name, stages
+):
+    seen = set()
+    estimate = HaarNet.estimate
+
+    def watched(network, *arguments, **options):
+        seen.add(len(network.stages))
+        return estimate(network, *arguments, **options)
+
+    monkeypatch.setattr(HaarNet, "estimate", watched)
+    train(tmp_path, replace(RECIPES[name], steps=1, further=0, batch=1, patch=32))
+    assert seen == {stages}
 
 
 def test_a_checkpoint_of_other_pictures_is_refused_until_forced(tmp_path):

@@ -61,6 +61,33 @@ def test_a_plain_network_survives_saving(tmp_path, way):
     torch.testing.assert_close(weights.load(tmp_path / "w")(x), network(x))
 
 
+def busy_fusion(**design):
+    fusion = Fusion((4, 4, 4), **design)
+    for stage in fusion.stages:
+        torch.nn.init.normal_(stage.tail.weight)
+    return fusion
+
+
+@pytest.mark.parametrize("frame", [True, False])
+@pytest.mark.parametrize("polish", [True, False])
+def test_a_fusion_survives_saving(tmp_path, frame, polish):
+    fusion = busy_fusion(frame=frame, polish=polish)
+    x = 255 * torch.rand(1, 1, 16, 16)
+    known = (x > 128).float()
+    weights.save(tmp_path / "w", fusion, {})
+    loaded = weights.load(tmp_path / "w")
+    torch.testing.assert_close(loaded.estimate(x, known), fusion.estimate(x, known))
+
+
+def test_a_fusion_that_was_saved_whole_before_the_polish_still_runs():
+    fusion = busy_fusion()
+    x = 255 * torch.rand(1, 1, 16, 16)
+    known = (x > 128).float()
+    expected = fusion.estimate(x, known)
+    del fusion.__dict__["polish"]
+    torch.testing.assert_close(pickle.loads(pickle.dumps(fusion)).estimate(x, known), expected)
+
+
 @pytest.mark.parametrize(
     ("path", "version", "kind"),
     [
@@ -80,8 +107,8 @@ def test_pickles_and_later_formats_are_refused(tmp_path):
     path.write_bytes(pickle.dumps({"a": 1}))
     with pytest.raises(ValueError, match="not a whole safetensors file"):
         weights.load(path)
-    save_file({"a": torch.zeros(1)}, path, {"s2inpaint": '{"format": 5}'})
-    with pytest.raises(ValueError, match="has format 5"):
+    save_file({"a": torch.zeros(1)}, path, {"s2inpaint": '{"format": 6}'})
+    with pytest.raises(ValueError, match="has format 6"):
         weights.load(path)
 
 
