@@ -6,6 +6,7 @@ book/4-reference/7-contributing.md describes each task.
 
 import argparse
 import os
+import shlex
 import shutil
 import signal
 import subprocess
@@ -36,7 +37,7 @@ TASKS = {
     "lab": [LAB],
     "test": [TEST_PACKAGE, TEST_CHAPTERS],
     "test-package": [TEST_PACKAGE],
-    "test-method": [f"{TEST_PACKAGE} tests/method"],
+    "test-method": [f"{TEST_PACKAGE} tests/method -m 'not slow'"],
     "test-lowest": ["python tools/lowest.py"],
     "lint": [
         "python tools/run_ruff.py check",
@@ -91,7 +92,7 @@ def perform(task, arguments, python, scripts):
     if task.startswith("test"):
         environment.update(WHILE_TESTING)
     for line in TASKS[task]:
-        name, *words = line.split()
+        name, *words = shlex.split(line)
         program = python if name == "python" else shutil.which(name, path=environment["PATH"])
         if program is None:
             sys.exit(f"`{task}` needs the program {name}, which is not installed")

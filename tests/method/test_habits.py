@@ -64,6 +64,7 @@ def usual(tmp_path_factory):
     return everything(tmp_path_factory.mktemp("usual"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SETTINGS)
 def test_pytorchs_global_settings_change_no_result(usual, tmp_path, name):
     with SETTINGS[name]():

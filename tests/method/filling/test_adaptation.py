@@ -8,6 +8,7 @@ from s2inpaint.filling import adaptation
 from s2inpaint.filling.solvers import Run
 
 
+@pytest.mark.slow
 def test_adapting_learns_a_texture_on_a_copy(rng):
     x = 50 * np.sin(np.add.outer(2.1 * np.arange(48), 1.3 * np.arange(48)), dtype=np.float32)[None]
     unknown, network = rng.random(x.shape) < 0.6, weights.shipped("haarnet")
@@ -22,6 +23,7 @@ def test_adapting_learns_a_texture_on_a_copy(rng):
     assert error(network) == before
 
 
+@pytest.mark.slow
 def test_adapt_is_repeatable_and_blind_to_missing_values(rng):
     x = np.tile(np.sin(np.add.outer(2.1 * np.arange(16), 1.3 * np.arange(16))), (6, 1, 1))
     missing = rng.random(x.shape) < 0.5

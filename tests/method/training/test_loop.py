@@ -68,6 +68,7 @@ def test_a_second_round_goes_on_from_a_finished_first(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it names the loopback interface as POSIX does")
+@pytest.mark.slow
 def test_two_processes_match_one_and_resume_after_a_kill(tmp_path):
     def torchrun(*arguments):
         with socket.socket() as probe:
