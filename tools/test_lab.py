@@ -159,3 +159,16 @@ def test_no_line_ends_between_a_button_and_its_name(reader, copy):
     run_one_cell(reader, copy / "buttons.ipynb", code)
     labels = reader.page.locator(".s2-choices label")
     assert labels.evaluate_all("all => all.map(label => label.getClientRects().length)") == [1] * 9
+
+
+def saves_by_itself(reader):
+    return reader.page.evaluate("jupyterapp.commands.isToggled('docmanager:toggle-autosave')")
+
+
+def test_make_lab_saves_no_chapter_unasked(browser, reader, copy, tmp_path, monkeypatch):
+    monkeypatch.chdir(contents.BOOK.parent)
+    with lab.server(copy, tmp_path, "--config=tools/lab.json") as address:
+        page = browser.new_page()
+        assert not saves_by_itself(lab.Lab(page, address))
+        page.close()
+    assert saves_by_itself(reader)  # which has JupyterLab's own settings
