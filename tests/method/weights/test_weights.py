@@ -1,6 +1,7 @@
 import json
 import pickle
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import pytest
 import torch
@@ -12,6 +13,9 @@ from s2inpaint.filling.fusion import Fusion
 from s2inpaint.networks import WAYS, HaarNet, PlainNet
 from s2inpaint.training.recipes import CONTROLS, RECIPES, Recipe, chosen
 from s2inpaint_book.studies import controls
+
+METHOD_TESTS = Path(__file__).parents[1]
+OLD_FUSION = METHOD_TESTS / "weights/format3/fusion.safetensors"  # written by release f18dd12
 
 
 def assert_made_by(path, recipe):
@@ -91,15 +95,25 @@ def test_a_fusion_that_was_saved_whole_before_the_polish_still_runs():
 @pytest.mark.parametrize(
     ("path", "version", "kind"),
     [
-        (weights.path_of("double"), 1, HaarNet),
+        (METHOD_TESTS / "training/format1/double.safetensors", 1, HaarNet),
         (controls.path_of("control-double-0"), 2, PlainNet),
-        (weights.path_of("fusion"), 3, Fusion),
+        (OLD_FUSION, 3, Fusion),
         (weights.path_of("plain-double-denoiser"), 4, PlainNet),
     ],
 )
 def test_every_format_loads(path, version, kind):
     assert weights.describe(path)["format"] == version
     assert isinstance(weights.load(path), kind)
+
+
+def test_an_old_fusion_gives_what_its_own_release_gave(sphere):
+    x = (torch.arange(256.0) * 37 % 101).reshape(1, 1, 16, 16)
+    estimate = weights.load(OLD_FUSION).estimate(x, (x % 3 == 0).float())
+    expected = [68.0178, 11.7748, 38.9230, 82.0898]
+    assert estimate[0, 0, 7, 5:9].tolist() == pytest.approx(expected, abs=1e-3)
+    missing = sphere % 2 == 0
+    filled = s2.inpaint(sphere, missing, weights=OLD_FUSION)
+    assert (filled != s2.inpaint(sphere, missing)).any()
 
 
 def test_pickles_and_later_formats_are_refused(tmp_path):
