@@ -155,14 +155,14 @@ RECIPES["turned-fusion"] = replace(
     source="turned",
     steps=34000,
     further=0,
-    bfloat16=False,
     patch=104,
     after="haarnet",
     polish=True,
 )
 # A pair of short runs, which differ in the frame alone.
+_SHORT = replace(RECIPES["turned-fusion"], steps=1500, bfloat16=False)
 for _name, _frame in {"control-turned-frame": True, "control-turned-no-frame": False}.items():
-    RECIPES[_name] = replace(RECIPES["turned-fusion"], name=_name, steps=1500, frame=_frame)
+    RECIPES[_name] = replace(_SHORT, name=_name, frame=_frame)
 
 # The paper's optimiser and schedule, stopped after 24 of its 100 epochs. The rate has then
 # fallen to 8% of its start, and the other 76 epochs hold 8% of the summed rate.
