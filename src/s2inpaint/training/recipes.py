@@ -52,6 +52,8 @@ class Recipe:
         source: Where the patches come from: a name from ``SOURCES``.
         after: The shipped network that makes the fusion's first pass.
         polish: Whether the fusion runs the frame again, in small squares, between its stages.
+        planned: If set, the first round has the rates of one with this many steps, so it ends
+            before the rate has fallen to zero.
     """
 
     name: str
@@ -83,6 +85,7 @@ class Recipe:
     source: str = "mixed"
     after: str = "double"
     polish: bool = False
+    planned: int = 0
 
     def __post_init__(self) -> None:
         if self.steps < 1 or self.batch < 1 or self.seed < 0:
@@ -114,8 +117,9 @@ class Recipe:
             return 0.6 * self.rate * min((done + 1) / 100, 1 - done / self.further)
         if self.epoch is not None:
             return self.rate * 0.9 ** (step // self.epoch)
-        warm_up = min(100, self.steps / 10)
-        return self.rate * min(1, (step + 1) / warm_up, (1 - step / self.steps) / 0.6)
+        steps = max(self.steps, self.planned)
+        warm_up = min(100, steps / 10)
+        return self.rate * min(1, (step + 1) / warm_up, (1 - step / steps) / 0.6)
 
 
 _EPOCH = math.ceil(7677 / 16)
@@ -153,14 +157,15 @@ RECIPES["turned-fusion"] = replace(
     RECIPES["fusion"],
     name="turned-fusion",
     source="turned",
-    steps=34000,
-    further=0,
+    steps=24000,
+    planned=34000,
+    further=2400,
     patch=104,
     after="haarnet",
     polish=True,
 )
 # A pair of short runs, which differ in the frame alone.
-_SHORT = replace(RECIPES["turned-fusion"], steps=1500, bfloat16=False)
+_SHORT = replace(RECIPES["turned-fusion"], steps=1500, planned=0, further=0, bfloat16=False)
 for _name, _frame in {"control-turned-frame": True, "control-turned-no-frame": False}.items():
     RECIPES[_name] = replace(_SHORT, name=_name, frame=_frame)
 
@@ -226,5 +231,5 @@ def chosen(
         raise ValueError(f"expected the network {' or '.join(stages)}, got {network!r}")
     recipe = replace(RECIPES[name], seed=seed)
     recipe = recipe if network is None else replace(recipe, stages=stages[network])
-    recipe = recipe if steps is None else replace(recipe, steps=steps, further=0)
+    recipe = recipe if steps is None else replace(recipe, steps=steps, planned=0, further=0)
     return recipe if batch is None else replace(recipe, batch=batch)

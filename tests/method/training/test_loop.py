@@ -102,6 +102,12 @@ def test_the_papers_schedule():
     assert rates == pytest.approx([0.001, 0.001, 0.00081])
 
 
+def test_a_round_that_ends_early_has_the_rates_that_were_planned():
+    early = replace(RECIPE, steps=800, planned=1000, further=200, rate=1.0)
+    rates = [early.rate_at(step) for step in (49, 400, 700, 799, 900)]
+    assert rates == pytest.approx([0.5, 1, 0.5, 0.335, 0.3])
+
+
 def test_orthogonalising_evens_out_singular_values(rng):
     matrix = torch.tensor(rng.normal(size=(20, 6)) * [1, 2, 4, 8, 16, 32])
     values = torch.linalg.svdvals(orthogonalise(matrix))
