@@ -162,7 +162,7 @@ def train(
         Path, Option("--output", "-o", help="The folder for the checkpoint and the weights.")
     ] = Path("runs/train"),
     recipe: Annotated[
-        str, Option(help="paper-haarnet, paper-double, shipped, fusion, denoiser, ...")
+        str, Option(help="turned, turned-fusion, paper-haarnet, paper-double, denoiser, ...")
     ] = "shipped",
     network: Annotated[
         str | None, Option(help="Change the recipe's stages: double or haarnet.")

@@ -25,7 +25,7 @@ class Method:
         greys: Whether it works on grey levels from 0 to 255, and not on values around zero.
         direct: Whether it solves for the data as they are, with no scaling or coarser grids.
         chroma: The networks for the two chroma planes of a photograph, if it has that shortcut.
-        quick: The method that stops after its first pass, if that is another.
+        quick: The method of one pass that stands in for it in trials, if that is another.
     """
 
     title: str
@@ -91,7 +91,7 @@ METHODS = {
     "double-fourier": Method(
         "improved Double + Fourier",
         solvers.with_fusion,
-        networks=("double", "haarnet", "fusion"),
+        networks=("haarnet", "fusion"),
         settings=fourier.SETTINGS,
         takes={IMPROVED: "double-fourier", FUSION: "double-fourier"},
         adapts=True,

@@ -14,7 +14,7 @@ and the threshold :math:`t` falls from one iteration to the next. Shrinking leng
 and nor does :math:`I - \gamma M` while :math:`\gamma \le 2`, so no mask can make this blow up.
 
 Tensors are ``(batch, 1, H, W)``, in any units. The frame wraps round at their edges, so leave a
-halo of ``HOP`` cells around what you keep.
+halo around what you keep. One of ``HOP`` cells is ample.
 """
 
 from __future__ import annotations

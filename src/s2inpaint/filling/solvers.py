@@ -6,7 +6,7 @@ Each solver takes the channel, its unknown cells, the grid's halo rule, and a :c
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -23,7 +23,7 @@ from ..networks import HaarNet, PlainNet, rough_fill
 from ..paper import Settings
 from . import fourier
 from .passes import Passes
-from .tiles import HALO, Blocks, Tiles
+from .tiles import HALO, Blocks, Tiles, any_in_blocks
 
 # These were chosen on validation images. The first two are for data that is scaled to a standard
 # deviation of 50 grey levels, and the last for grey levels from 0 to 255.
@@ -31,6 +31,9 @@ PLUG_AND_PLAY = Settings()
 FRAMELET_ALONE = Settings(iterations=30)
 GAUSSIAN = Settings(iterations=20, first=50, last=6)
 REFINING_NOISE = 0.45  # what a network is told of an earlier pass, as plug-and-play tells it
+# The fusion's halo for losses that are scattered over all of the data. On the tuning panoramas,
+# the usual halo gains under 0.01 dB there. Around a hole it lowers the error by 1.5%.
+SCATTERED_HALO = 8
 VIEWS = range(16)  # see networks.in_view
 
 
@@ -149,15 +152,12 @@ def with_network(x: Array, unknown: Array, rule: Rule, run: Run) -> Array:
 
 
 def with_fusion(x: Array, unknown: Array, rule: Rule, run: Run) -> Array:
-    """A pass of two networks in turn, the Fourier frame from there, and the fusion.
-
-    The second pass carries edges further across the gaps, which counts where few cells are seen.
-    """
-    first, refiner, fusion = run.networks
-    tiles = run.tiles(unknown, rule)
-    with run.bar(3 * len(tiles.parts)) as bar:
+    """One pass of a network, the Fourier frame from there, and the fusion."""
+    first, fusion = run.networks
+    scattered = any_in_blocks(unknown, HALO).all()
+    tiles = replace(run, halo=SCATTERED_HALO if scattered else run.halo).tiles(unknown, rule)
+    with run.bar(2 * len(tiles.parts)) as bar:
         start = NetworkDenoiser(first, tiles, bar.update, run.views).first_pass(x, run.passes)
-        start = NetworkDenoiser(refiner, tiles, bar.update, run.views[2:3])(start, REFINING_NOISE)
         fuse = partial(fusion.estimate, view=run.views[1])
         return tiles.apply(fuse, start, _device_of(fusion), bar.update, coarse=True)
 

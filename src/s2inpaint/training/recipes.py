@@ -125,6 +125,7 @@ class Recipe:
 _EPOCH = math.ceil(7677 / 16)
 
 RECIPES = {
+    # A released name. The weights that ship come from "turned" and "turned-fusion".
     "shipped": Recipe("shipped", 15000, batch=16, rate=2e-3, weight_decay=0.05, further=18000),
     "paper": Recipe("paper", 100 * _EPOCH, 16, 1e-3, 1e-3, optimiser="adam", epoch=_EPOCH),
     "denoiser": Recipe(
@@ -186,7 +187,7 @@ RECIPES["plain-double"] = replace(_PLAIN, name="plain-double")
 
 # The paper's recipe in full, which made the shipped plain weights. The first 50 epochs hold 99% of
 # the summed rate, so they get the wide patches. Double's six more bring it to the CPU hours that
-# our improved one had. A denoiser needs less context than a network that fills gaps.
+# the recipe "shipped" takes. A denoiser needs less context than a network that fills gaps.
 _DENOISING = {"gaussian": 1, "patch": 40, "wide_steps": 20 * _EPOCH}
 _WHOLE = replace(_PLAIN, steps=100 * _EPOCH, wide_steps=50 * _EPOCH)
 _PAPERS: dict[str, dict[str, Any]] = {

@@ -30,8 +30,9 @@ SIDE = 192
 BORDER = 8
 PEER = "fsr"  #: OpenCV's frequency selective reconstruction.
 _PEER_RATIOS = (0.5, 0.9)  # it takes longer than all the others together
-CONTROL = "control-no-frame"  #: The default's twin, trained alike but never shown the frame.
-METHODS = ("biharmonic", PEER, "fourier", "double-pnp", CONTROL, "double-fourier")
+#: Two fusions from short runs, trained alike. Only the first was ever shown the frame.
+PAIR = FRAMED, CONTROL = "control-frame", "control-no-frame"
+METHODS = ("biharmonic", PEER, "fourier", "double-pnp", CONTROL, FRAMED, "double-fourier")
 SETS = {"urban": "urban", "bsd": "natural"}  #: From the start of a picture's name.
 
 
@@ -53,8 +54,8 @@ def middle(name: str, part: str = "test") -> Array:
 
 def _options(method: str, passes: Passes | None) -> Options:
     """Float32, since on so few pixels the rounding of bfloat16 does not average out."""
-    if method == CONTROL:
-        control = controls.path_of(CONTROL)
+    if method in PAIR:
+        control = controls.path_of(method)
         return Options("double-fourier", weights=control, bfloat16=False, passes=passes)
     return Options(method, bfloat16=False, passes=passes)
 
@@ -87,8 +88,8 @@ def parameters(case: Case) -> str:
 
 
 def networks(case: Case) -> tuple[str, ...]:
-    if case.method == CONTROL:
-        return (*networks_of("double-fourier")[:-1], CONTROL)
+    if case.method in PAIR:
+        return (*networks_of("double-fourier")[:-1], case.method)
     return networks_of(case.method)
 
 

@@ -31,7 +31,7 @@ def missing(sphere, rng):
         ("plain-double", "haarnet-pnp", "plain-double-pnp"),
         ("plain-haarnet", "plain-haarnet-pnp", "plain-haarnet-pnp"),
         ("plain-haarnet-denoiser", "plain-haarnet-pnp", "plain-haarnet-pnp"),
-        ("double", "double-fourier", "double-fourier"),
+        ("haarnet", "double-fourier", "double-fourier"),
         ("fusion", "double-fourier", "double-fourier"),
     ],
 )

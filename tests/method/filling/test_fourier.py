@@ -1,3 +1,4 @@
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -8,9 +9,10 @@ from hypothesis import strategies as st
 from skimage import data
 
 import s2inpaint as s2
-from s2inpaint import weights
-from s2inpaint.filling import fourier
+from s2inpaint import halos, weights
+from s2inpaint.filling import fourier, solvers
 from s2inpaint.filling.fusion import Fusion
+from s2inpaint.filling.tiles import Tiles
 
 sides = st.integers(1, 5).map(lambda blocks: blocks * fourier.HOP)
 windows = st.sampled_from([fourier.WINDOW, *set(fourier.SMALL_WINDOWS)])
@@ -138,3 +140,17 @@ def test_the_control_never_runs_the_frame(monkeypatch, polish):
     x = noise(1, 1, 16, 16).float()
     control = Fusion((4, 4, 4), frame=False, polish=polish)
     assert control.estimate(x, (x > 0).float()).shape == x.shape
+
+
+@pytest.mark.parametrize(("scattered", "halo"), [(True, 8), (False, 16)])
+def test_the_default_runs_three_stages_with_the_wider_halo_at_a_hole(rng, scattered, halo):
+    x = data.camera()[None, 200:264, 200:264].astype(np.float32)
+    unknown = rng.random(x.shape) < (0.5 if scattered else 0)
+    unknown[:, 18:30, 18:30] = True
+    first, fusion = networks = weights.shipped("haarnet"), weights.shipped("fusion")
+    assert len(first.stages) + len(fusion.stages) == 3
+
+    tiles = Tiles(unknown, halos.Map(), halo=halo)
+    expected = tiles.apply(partial(fusion.estimate, view=1), tiles.apply(first.estimate, x))
+    found = solvers.with_fusion(x, unknown, halos.Map(), solvers.Run(networks))
+    np.testing.assert_allclose(found, expected, atol=1e-3)

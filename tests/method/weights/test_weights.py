@@ -26,8 +26,9 @@ def assert_made_by(path, recipe):
 
 def test_shipped_weights_are_small_and_come_from_the_named_recipe():
     assert sum(weights.path_of(name).stat().st_size for name in weights.NAMES) < 10_000_000
+    ours = {"haarnet": "turned", "double": "turned", "fusion": "turned-fusion"}
     for name in weights.NAMES + weights.OTHERS:
-        recipe = RECIPES.get(name.replace("plain-", "paper-"), RECIPES["shipped"])
+        recipe = RECIPES[ours.get(name, name.replace("plain-", "paper-"))]
         assert_made_by(weights.path_of(name), recipe)
 
 
@@ -43,9 +44,10 @@ def test_the_controls_come_from_their_recipes(control, seed):
     assert_made_by(path, chosen(f"control-{control}", seed=seed))
 
 
-def test_the_fusions_control_is_trained_as_long_and_differs_only_in_the_frame():
-    recipe = replace(RECIPES["fusion"], name="control-no-frame", frame=False)
-    assert_made_by(controls.path_of("control-no-frame"), recipe)
+@pytest.mark.parametrize(("name", "frame"), [("frame", True), ("no-frame", False)])
+def test_the_fusions_controls_differ_only_in_the_frame(name, frame):
+    recipe = replace(RECIPES["control-turned-frame"], name=f"control-turned-{name}")
+    assert_made_by(controls.path_of(f"control-{name}"), replace(recipe, frame=frame))
 
 
 def test_the_wide_control_is_as_large_as_two_stages():

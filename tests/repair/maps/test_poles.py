@@ -48,7 +48,7 @@ def mean_ratio(kind, radius, seeds):
 
 @pytest.mark.parametrize("kind", ["latlon", "latlon-pole-row", "healpix"])
 def test_turning_a_field_with_its_hole_hardly_changes_the_error(kind):
-    assert 1 / study.FACTOR < mean_ratio(kind, 4.0, range(200, 212)) < study.FACTOR
+    assert 1 / study.FACTOR < mean_ratio(kind, 4.0, range(200, 224)) < study.FACTOR
 
 
 def test_without_the_view_the_pole_matters(monkeypatch):
