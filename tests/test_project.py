@@ -40,12 +40,9 @@ def test_the_readme_quotes_the_stored_results():
 
 def test_the_readme_quotes_the_benchmark():
     bench = json.loads((ROOT / "data/benchmark.json").read_text(encoding="utf-8"))
-    slower = bench["rivals_float32"]
-    for phrase in (
-        f"{bench['rivals'][DEFAULT]:.1f} s with bfloat16",
-        f"{slower[DEFAULT]:.1f} s, or {slower[DEFAULT] / slower['biharmonic']:.1f} times",
-    ):
-        assert phrase in " ".join(README.split())
+    times = bench["rivals_float32"]
+    phrase = f"{times[DEFAULT]:.1f} s, or {times[DEFAULT] / times['biharmonic']:.1f} times"
+    assert phrase in " ".join(README.split())
 
 
 def test_the_stored_benchmark_belongs_to_the_shipped_weights():

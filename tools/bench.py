@@ -89,6 +89,7 @@ def inside_a_solve():
     import torch
     from torch.utils.flop_counter import FlopCounterMode
 
+    from s2inpaint.filling import fourier
     from s2inpaint.filling.fusion import Fusion
     from s2inpaint.networks import HaarNet
 
@@ -124,6 +125,7 @@ def inside_a_solve():
     HaarNet.estimate = clocked(HaarNet.estimate, spent)
     Fusion.estimate = clocked(Fusion.estimate, spent)
     Fusion.evidence = clocked(Fusion.evidence, framed)  # the frame, inside the fusion's estimate
+    fourier.polish = clocked(fourier.polish, framed)
     shapes = (32, 256), (64, 128), (128, 64), (256, 64)
     network, *rates = in_turn(5, one_solve, *(partial(convolution, *shape) for shape in shapes))
     shares = {"frame": statistics.median(frames), "rest": statistics.median(rests)}
@@ -317,11 +319,6 @@ def main():
     for check in checks:
         verdict = "holds" if check["holds"] else "MISSED"
         print("{measure:<42} {value:6.2f}  {target:<13}".format(**check), verdict, check["from"])
-    slower = record["rivals_float32"]
-    print(
-        f"Without bfloat16, the default takes {slower[DEFAULT]:.2f} s at 50% missing, which is "
-        f"{slower[DEFAULT] / slower['biharmonic']:.1f} times biharmonic's time."
-    )
     if store:
         from s2inpaint_book import results
 

@@ -43,9 +43,8 @@ def beside_biharmonic(run):
     def seconds(method, missing):
         return solve_of(run, method, missing)["seconds"]
 
-    if run["bfloat16"]:  # other processors have no target for this
-        in_turn = run["rivals"][DEFAULT], run["rivals"]["biharmonic"]
-        yield ratio("default / biharmonic in turn, 50% missing", *in_turn, most=1.2)
+    in_turn = run["rivals_float32"][DEFAULT], run["rivals_float32"]["biharmonic"]
+    yield ratio("default / biharmonic in turn, 50% missing", *in_turn, most=1.04)
     at_50 = seconds("biharmonic", 0.5)
     at_90 = seconds("biharmonic", 0.9)
     yield ratio("double / biharmonic, 50% missing", seconds("double", 0.5), at_50, most=1)
