@@ -25,6 +25,11 @@ OUTDATED = {
         "verdict": ['assert mark(effect(margin)) == "Inconclusive"'],
         "paper_system": ["assert lead.low < 0 < lead.high"],
     },
+    "5e5f26d": {
+        "7-fourier": ['assert gains["natural", "of that, the frame"].low < 0'],
+        "10-sphere": ["assert max(change[PAPER].high, change[DEFAULT].high) < -SMALL"],
+        "11-ablations": ["assert abs(gain(DEFAULT).mean) < 0.1"],
+    },
 }
 
 
