@@ -23,6 +23,7 @@ WANTED = {path for chapter in CHAPTERS for path in (chapter, *chapter.parents)}
 # scratch file there, such as torch.py, in place of the library.
 os.environ["PYTHONSAFEPATH"] = "1"
 os.environ["TQDM_DISABLE"] = "1"  # a bar of progress differs in every run
+os.environ["S2INPAINT_BFLOAT16"] = "0"  # as when the outputs were stored
 outside.anchor_settings()
 
 

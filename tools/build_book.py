@@ -208,6 +208,8 @@ def run(chapters, arguments, source, fresh):
     lacking = lacking_data(chapters, arguments.strict)
     # One thread a kernel. More would spin while they wait, as soon as another job takes a core.
     os.environ["OMP_NUM_THREADS"] = "1"
+    if arguments.refresh:  # so that the stored digits are the same on any processor
+        os.environ["S2INPAINT_BFLOAT16"] = "0"
     if not arguments.chapters:
         run_experiments(lacking, fresh)
         if not arguments.refresh:  # stored outputs show stored results, as the tests do
