@@ -326,3 +326,10 @@ def test_a_table_is_laid_out_as_the_paper_prints_it():
     assert table.shape == (25, 4)
     assert table.index[1] == ("barbara", "S2HaarNet")
     assert table.iloc[0, 0] == "8.55/0.0993 (8.54/0.1039)"
+
+
+@pytest.mark.parametrize(("variant", "most"), [("as-printed", 1), ("from-black", 0.01)])
+def test_only_the_diverging_ablation_has_a_wide_tolerance(variant, most):
+    row = verification.select("ablations", variant=variant).to_dict("records")[0]
+    assert verification.faults(row, row | {"psnr": row["psnr"] + 0.9 * most}) == []
+    assert verification.faults(row, row | {"psnr": row["psnr"] + 1.1 * most}) == ["psnr"]
