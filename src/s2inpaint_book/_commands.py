@@ -39,6 +39,7 @@ def verify(
     """Recompute stored results from the pixels.
 
     Fails if they differ by over 0.01 dB, or by over 0.05 dB in an adapted row.
+    Some studies allow more, as the book's page on the experiment explains.
     """
     from .verification import verify_request
 

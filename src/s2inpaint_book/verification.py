@@ -26,17 +26,8 @@ _REMARKS = {
 }
 #: Adapting trains a network, which amplifies rounding, so those rows depend on the processor.
 ADAPTED_TOLERANCE = 0.05
-#: One ablation iterates the misprinted steps until they diverge, which amplifies it far more.
-_DIVERGING = ("ablations", "as-printed")
-_DIVERGING_TOLERANCE = 1.0
 _MANY = 20  # rows whose mean is steady, though each by itself is not
 Row = dict[str, Any]
-
-
-def _decibels(row: Row) -> float:
-    if (row["dataset"], row["variant"]) == _DIVERGING:
-        return _DIVERGING_TOLERANCE
-    return ADAPTED_TOLERANCE if row["method"] == ADAPTED else TOLERANCE
 
 
 def _limit(row: Row, key: str, value: float) -> float:
@@ -44,7 +35,9 @@ def _limit(row: Row, key: str, value: float) -> float:
     if key in (shares := getattr(study, "TOLERANCES", {})):
         return getattr(study, "UNSTEADY", {}).get(row["method"], shares[key]) * abs(value)
     if key == "ssim" or key.startswith("psnr"):
-        return _decibels(row) * (_SSIM_PER_DECIBEL if key == "ssim" else 1)
+        usual = ADAPTED_TOLERANCE if row["method"] == ADAPTED else TOLERANCE
+        decibels = getattr(study, "DECIBELS", {}).get(row["variant"], usual)
+        return decibels * (_SSIM_PER_DECIBEL if key == "ssim" else 1)
     return 2e-3 * abs(value)
 
 

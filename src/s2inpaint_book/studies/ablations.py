@@ -49,6 +49,8 @@ VARIANTS = {
     "depth-2": replace(PLUG_AND_PLAY, depth=2),
     "depth-3": replace(PLUG_AND_PLAY, depth=3),
 }
+#: The misprinted steps diverge from a black start, which magnifies rounding.
+DECIBELS = {"as-printed": 1.0}
 
 
 def plan(missing: float) -> list[Case]:
