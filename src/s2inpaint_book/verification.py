@@ -36,7 +36,8 @@ def _limit(row: Row, key: str, value: float) -> float:
         return getattr(study, "UNSTEADY", {}).get(row["method"], shares[key]) * abs(value)
     if key == "ssim" or key.startswith("psnr"):
         usual = ADAPTED_TOLERANCE if row["method"] == ADAPTED else TOLERANCE
-        decibels = getattr(study, "DECIBELS", {}).get(row["variant"], usual)
+        wider = getattr(study, "DECIBELS", {})
+        decibels = wider.get(row["variant"], wider.get(row["method"], usual))
         return decibels * (_SSIM_PER_DECIBEL if key == "ssim" else 1)
     return 2e-3 * abs(value)
 

@@ -333,3 +333,13 @@ def test_only_the_diverging_ablation_has_a_wide_tolerance(variant, most):
     row = verification.select("ablations", variant=variant).to_dict("records")[0]
     assert verification.faults(row, row | {"psnr": row["psnr"] + 0.9 * most}) == []
     assert verification.faults(row, row | {"psnr": row["psnr"] + 1.1 * most}) == ["psnr"]
+
+
+@pytest.mark.parametrize(
+    ("study", "method", "most"),
+    [("tuning", "dncnn-pnp", 0.1), ("tuning", "ffdnet-pnp", 0.01), ("peers", "dncnn-pnp", 0.01)],
+)
+def test_dncnn_has_a_wide_tolerance_only_while_it_is_tuned(study, method, most):
+    row = verification.select(study, method=method).to_dict("records")[0]
+    assert verification.faults(row, row | {"psnr": row["psnr"] + 0.9 * most}) == []
+    assert verification.faults(row, row | {"psnr": row["psnr"] + 1.1 * most}) == ["psnr"]

@@ -11,7 +11,7 @@ stand-ins. A study's module has:
 - ``networks(case)``: the names of all the weights that it runs;
 - ``problem(case, passes)``, if the benchmark offers it: the truth and its missing cells;
 - ``TOLERANCES``, if it needs them: the share by which a figure may differ on another machine;
-- ``DECIBELS``, if it needs them: how far the PSNR of some variants may differ there;
+- ``DECIBELS``, if it needs them: how far the PSNR of some variants or methods may differ there;
 - ``UNSTEADY``, if it needs that: a wider share for single rows of some methods. The mean of
   such a method's rows is still held to ``TOLERANCES``.
 """

@@ -38,6 +38,9 @@ LEVELS = {PIECES: LEVEL, SPHERES: 5}
 GAIN = 0.005  #: The dB that a change must bring. More iterations must bring ``TIE``.
 HALOS = (0, 4, 8, 16)
 HALO_RATIO = 0.9
+#: DnCNN magnifies rounding under the poor settings that the search tries and rejects. The study
+#: ``peers`` holds the chosen ones to the usual tolerance.
+DECIBELS = {"dncnn-pnp": 0.1}
 _SIDE = 64  # of a piece
 _RIM = 4  # cells of a piece that are not scored
 
