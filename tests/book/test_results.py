@@ -328,18 +328,17 @@ def test_a_table_is_laid_out_as_the_paper_prints_it():
     assert table.iloc[0, 0] == "8.55/0.0993 (8.54/0.1039)"
 
 
-@pytest.mark.parametrize(("variant", "most"), [("as-printed", 1), ("from-black", 0.01)])
-def test_only_the_diverging_ablation_has_a_wide_tolerance(variant, most):
-    row = verification.select("ablations", variant=variant).to_dict("records")[0]
-    assert verification.faults(row, row | {"psnr": row["psnr"] + 0.9 * most}) == []
-    assert verification.faults(row, row | {"psnr": row["psnr"] + 1.1 * most}) == ["psnr"]
-
-
 @pytest.mark.parametrize(
-    ("study", "method", "most"),
-    [("tuning", "dncnn-pnp", 0.1), ("tuning", "ffdnet-pnp", 0.01), ("peers", "dncnn-pnp", 0.01)],
+    ("study", "wanted", "most"),
+    [
+        ("ablations", {"variant": "as-printed"}, 1),
+        ("ablations", {"variant": "from-black"}, 0.01),
+        ("tuning", {"method": "dncnn-pnp"}, 0.1),
+        ("tuning", {"method": "ffdnet-pnp"}, 0.01),
+        ("peers", {"method": "dncnn-pnp"}, 0.01),
+    ],
 )
-def test_dncnn_has_a_wide_tolerance_only_while_it_is_tuned(study, method, most):
-    row = verification.select(study, method=method).to_dict("records")[0]
+def test_only_rows_that_magnify_rounding_have_a_wide_tolerance(study, wanted, most):
+    row = verification.select(study, **wanted).to_dict("records")[0]
     assert verification.faults(row, row | {"psnr": row["psnr"] + 0.9 * most}) == []
     assert verification.faults(row, row | {"psnr": row["psnr"] + 1.1 * most}) == ["psnr"]
