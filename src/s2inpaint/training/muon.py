@@ -12,6 +12,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
+# A velocity below this is set to zero. That of a dead channel would otherwise decay into the
+# subnormal numbers and stay there, and some processors multiply those very slowly.
+# A live velocity can come near 1e-15 by chance, so the limit lies far below that.
+_AT_REST = 1e-30
+
 
 def orthogonalise(matrix: Tensor) -> Tensor:
     """Push all singular values toward 1 with five Newton-Schulz steps."""
@@ -39,6 +44,7 @@ class Muon(torch.optim.Optimizer):
                 if not self.state[p]:
                     self.state[p]["velocity"] = torch.zeros_like(p)
                 velocity = self.state[p]["velocity"].lerp_(p.grad, 1 - group["momentum"])
+                velocity.masked_fill_(velocity.abs() < _AT_REST, 0)
                 update = p.grad.lerp(velocity, group["momentum"]).flatten(1)
                 scale = 0.2 * max(update.shape) ** 0.5
                 p.mul_(1 - group["lr"] * group["weight_decay"])

@@ -14,7 +14,7 @@ from skimage.data import brick, camera
 from s2inpaint import weights
 from s2inpaint.networks import HaarNet
 from s2inpaint.training import loop
-from s2inpaint.training.muon import orthogonalise
+from s2inpaint.training.muon import Muon, orthogonalise
 from s2inpaint.training.recipes import RECIPES
 from s2inpaint_book import pictures as data
 
@@ -112,6 +112,16 @@ def test_orthogonalising_evens_out_singular_values(rng):
     matrix = torch.tensor(rng.normal(size=(20, 6)) * [1, 2, 4, 8, 16, 32])
     values = torch.linalg.svdvals(orthogonalise(matrix))
     assert 0.6 < values.min() <= values.max() < 1.3
+
+
+def test_the_velocity_of_a_dead_channel_comes_to_rest_and_a_faint_one_is_kept():
+    weights = torch.zeros(3, 2)
+    muon = Muon([weights], lr=0.01)
+    gradients = torch.tensor([[1.0, 2.0], [1e-18, -1e-18], [0.0, 0.0]])
+    for gradient in [torch.ones(3, 2)] + [gradients] * 2500:  # 0.95 ** 2500 is 2e-56
+        weights.grad = gradient
+        muon.step()
+    torch.testing.assert_close(muon.state[weights]["velocity"], gradients, rtol=1e-4, atol=0)
 
 
 def test_the_split_is_fixed_and_the_command_trains(fetch, run, tmp_path, monkeypatch):
