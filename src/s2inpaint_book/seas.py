@@ -64,6 +64,8 @@ def peak_megabytes(steps: int, lazy: bool = False) -> float:
     """The most memory that Python and NumPy hold while a small sea is filled along time.
 
     It goes from file to file, as the command does it or, if ``lazy``, through Dask.
+    The lower of two runs counts. The first imports modules, and in either Python may happen to
+    rebuild its table of interned strings, which takes more memory than the fill.
     """
     truth = simulate(steps, (24, 48), land=False)
     cloudy = truth.where(~clouds(truth.shape, 0.4))
@@ -86,5 +88,4 @@ def peak_megabytes(steps: int, lazy: bool = False) -> float:
 
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, f"{name}.nc") for name in "abcd"]
-        peak(cloudy[:4], *paths[:2])  # so that imports are not counted
-        return peak(cloudy, *paths[2:])
+        return min(peak(cloudy, *paths[:2]), peak(cloudy, *paths[2:]))

@@ -169,3 +169,10 @@ def test_memory_follows_the_window_and_not_the_length(monkeypatch, lazy):
     monkeypatch.setattr(solvers, "with_framelets", lambda x, unknown, rule: x)
     short, long = (seas.peak_megabytes(steps, lazy) for steps in (4, 40))
     assert long < (3 if lazy else 1.5) * short  # Dask's list of tasks grows
+
+
+def test_the_measure_of_memory_counts_what_every_run_takes_and_no_passing_spike(monkeypatch):
+    for sizes in ([10, 2], [2, 10]):  # megabytes
+        runs = iter(sizes)
+        monkeypatch.setattr(seas, "fill_file", lambda job, runs=runs: bytes(next(runs) * 10**6))
+        assert seas.peak_megabytes(4) == pytest.approx(2, abs=0.1)
