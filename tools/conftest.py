@@ -1,8 +1,7 @@
-"""Headless Chromium with every host but loopback blocked, and the built pages that it opens."""
+"""A browser for the tests, and the built pages that it opens."""
 
 import base64
 import io
-import shutil
 import sys
 import threading
 from contextlib import contextmanager
@@ -13,26 +12,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image
-from playwright.sync_api import sync_playwright
 
 sys.path.append(str(Path(__file__).parent))  # the tests import the tools that lie beside them
+
+import headless
 
 HTML = Path(__file__).resolve().parents[1] / "_build" / "html"
 LIVE = "0-start/1-live.html"
 PATIENCE = 300_000  # milliseconds, since a busy machine is no fault of a page
 CANCELLED = "net::ERR_ABORTED"  # the browser drops what is still loading when it leaves a page
-PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
-FLAGS = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
 @pytest.fixture(scope="session")
 def browser():
-    program = next(filter(None, map(shutil.which, PROGRAMS)), None)
-    with sync_playwright() as playwright:
-        if program:
-            yield playwright.chromium.launch(executable_path=program, args=FLAGS)
-        else:  # macOS and Windows keep Chrome off the PATH
-            yield playwright.chromium.launch(channel="chrome", args=FLAGS)
+    with headless.chromium() as browser:
+        yield browser
 
 
 @contextmanager
