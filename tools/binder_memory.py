@@ -11,12 +11,11 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
+import contents
 import headless
 import lab
 import psutil
 
-ROOT = Path(__file__).resolve().parents[1]
-SETTINGS = ROOT / ".binder/jupyter_server_config.py"
 INTERVAL = 0.03  # seconds between two readings
 
 
@@ -30,13 +29,14 @@ def watch(server, readings):
 
 def peaks(book, home):
     """Each chapter's name and the session's peak in GB, as a student runs them in order."""
-    with lab.server(book, home, f"--config={SETTINGS}") as address:
+    chapters = [path for path in contents.chapters(book) if path.parent.name == "1-method"]
+    with lab.server(book, home, lab.AS_ON_BINDER) as address:
         (server,) = psutil.Process().children()
         readings = []
         threading.Thread(target=watch, args=(server, readings), daemon=True).start()
         with headless.chromium() as browser:
             student = lab.Lab(browser.new_page(), address)
-            for chapter in sorted(book.glob("1-method/*.ipynb")):
+            for chapter in chapters:
                 readings.clear()
                 student.open(chapter.relative_to(book).as_posix(), with_kernel=True)
                 if errors := student.run_all().errors:
@@ -46,6 +46,6 @@ def peaks(book, home):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as home:
-        book = shutil.copytree(ROOT / "book", Path(home, "book"))  # chapters write beside them
+        book = shutil.copytree(contents.BOOK, Path(home, "book"))  # chapters write beside them
         for name, peak in peaks(book, Path(home)):
             print(f"{name}: {peak:.2f} GB", flush=True)

@@ -25,6 +25,8 @@ OPTIONS = (
     "--LabApp.extension_manager=readonly",
     "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
 )
+BINDER = Path(__file__).resolve().parents[1] / ".binder/jupyter_server_config.py"
+AS_ON_BINDER = f"--config={BINDER}"
 #: Draw every cell at once, and not only those in view. All other settings are JupyterLab's own.
 SETTINGS = {"notebook-extension/tracker": {"windowingMode": "none"}}
 

@@ -1,12 +1,9 @@
 """Binder's settings in a real JupyterLab, with real kernels."""
 
-from pathlib import Path
-
 import lab
 import nbformat
 from nbformat.v4 import new_code_cell, new_notebook
 
-SETTINGS = Path(__file__).resolve().parents[1] / ".binder/jupyter_server_config.py"
 WAITING = """from pathlib import Path
 from time import sleep
 Path("begun").touch()
@@ -24,7 +21,7 @@ def test_a_new_chapter_takes_the_place_of_an_idle_one_but_never_of_a_busy_one(br
     for name, code in {"idle": "1", "busy": WAITING, "new": "1"}.items():
         notebook = new_notebook(cells=[new_code_cell(code)], metadata=kernel)
         nbformat.write(notebook, tmp_path / f"{name}.ipynb")
-    with lab.server(tmp_path, tmp_path, f"--config={SETTINGS}") as address:
+    with lab.server(tmp_path, tmp_path, lab.AS_ON_BINDER) as address:
         page = browser.new_page()
         student = lab.Lab(page, address)
         student.open("idle.ipynb", with_kernel=True)
