@@ -115,13 +115,13 @@ def test_orthogonalising_evens_out_singular_values(rng):
 
 
 def test_the_velocity_of_a_dead_channel_comes_to_rest_and_a_faint_one_is_kept():
-    weights = torch.zeros(3, 2)
-    muon = Muon([weights], lr=0.01)
+    matrix = torch.zeros(3, 2)
+    muon = Muon([matrix], lr=0.01)
     gradients = torch.tensor([[1.0, 2.0], [1e-18, -1e-18], [0.0, 0.0]])
     for gradient in [torch.ones(3, 2)] + [gradients] * 2500:  # 0.95 ** 2500 is 2e-56
-        weights.grad = gradient
+        matrix.grad = gradient
         muon.step()
-    torch.testing.assert_close(muon.state[weights]["velocity"], gradients, rtol=1e-4, atol=0)
+    torch.testing.assert_close(muon.state[matrix]["velocity"], gradients, rtol=1e-4, atol=0)
 
 
 def test_the_split_is_fixed_and_the_command_trains(fetch, run, tmp_path, monkeypatch):
